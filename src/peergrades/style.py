@@ -1,0 +1,83 @@
+"""The look of the book's figures, tables and messages.
+
+The colours are Okabe and Ito's, which stay distinct under the common forms of colour blindness.
+"""
+
+import logging
+import warnings
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from cycler import cycler
+
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#767676"
+LIGHT_GREY = "#D9D9D9"
+BLACK = "#222222"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+
+_FIGURES: dict = {
+    # Narrow figures with large type are still legible when a phone halves their width.
+    "figure.figsize": (6.4, 3.6),
+    "figure.dpi": 120,
+    "figure.constrained_layout.use": True,
+    "font.size": 12,
+    "axes.titlesize": 12,
+    "xtick.labelsize": 11,
+    "ytick.labelsize": 11,
+    "legend.fontsize": 11,
+    # Opaque, so that dark text can be read on a dark page.
+    "figure.facecolor": "white",
+    "axes.facecolor": "white",
+    "savefig.facecolor": "white",
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "grid.color": LIGHT_GREY,
+    "legend.frameon": False,
+    "lines.linewidth": 2,
+    "lines.markersize": 5,
+    "image.cmap": "cividis",
+}
+
+
+def use() -> None:
+    """Draw figures, print tables and show warnings as the book does.
+
+    This changes the settings of Matplotlib, pandas, NumPy, ``warnings`` and ``logging`` for the
+    whole process. Warnings are shown without the file that raised them; PyMC's and Bambi's
+    routine progress messages are not shown.
+    """
+    # A notebook's backend resets the size and resolution when it loads, so load it first.
+    from matplotlib import pyplot
+
+    pyplot.switch_backend(mpl.get_backend())
+    mpl.rcParams.update(_FIGURES)
+    pd.set_option("display.precision", 2, "display.max_columns", 20, "display.width", 100)
+    np.set_printoptions(precision=3, suppress=True, legacy="1.25")  # 0.5, not np.float64(0.5)
+    warnings.formatwarning = _without_location  # type: ignore[assignment]
+    _quieten_routine_messages()
+
+
+def _without_location(message: Warning | str, category: type[Warning], *_: object) -> str:
+    return f"{category.__name__}: {message}\n"
+
+
+def _quieten_routine_messages() -> None:
+    # Bambi and ArviZ trigger this inside xarray; a reader can do nothing about it.
+    warnings.filterwarnings("ignore", r"DataTree\.ds is deprecated", FutureWarning)
+    # With a root handler in place, PyMC leaves its logger alone even if it is imported later.
+    logging.basicConfig(format="%(message)s")
+    for name in ("pymc", "bambi"):
+        logging.getLogger(name).handlers.clear()
+        logging.getLogger(name).setLevel(logging.WARNING)
+    # PyMC reports a high R-hat as mere information, and it must not be lost.
+    logging.getLogger("pymc.stats.convergence").setLevel(logging.INFO)

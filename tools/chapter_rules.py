@@ -1,0 +1,117 @@
+"""What every chapter must have. Each rule yields a notebook's breaches of it, in words."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from nbformat import NotebookNode
+
+import assignments
+import chapters
+import execute
+
+Rule = Callable[[NotebookNode], Iterator[str]]
+
+LEVELS = ("Easy", "Medium", "Hard")
+_EXERCISE = re.compile(r"\{exercise(?:-start)?\} *(\w*).*\n:label: *(\S+)")
+_SOLUTION = re.compile(r"\{solution-start\} *(\S+)\n:class: dropdown")
+_MACHINE_PATH = re.compile(
+    r"(?<![\w./<-])/(home|Users|root|work|tmp|var|opt|usr|mnt)/|\b[A-Z]:\\\w|site-packages"
+)
+_TEXT_PROGRESS_BAR = re.compile(r"[\r━]|\d%\|| it/s|\x1b\[\??\d*[AKhl]")
+
+
+def _text(notebook: NotebookNode, kind: str) -> str:
+    return "\n\n".join(cell.source for cell in chapters.cells(notebook, kind))
+
+
+def _name(cell: NotebookNode) -> str:
+    return f"The cell that starts {cell.source[:40]!r}"
+
+
+def _outputs(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, NotebookNode]]:
+    return ((cell, output) for cell in chapters.cells(notebook, "code") for output in cell.outputs)
+
+
+def _printed(output: NotebookNode) -> str:
+    shown = [str(value) for kind, value in output.get("data", {}).items() if "text/" in kind]
+    return "\n".join([output.get("text", ""), *shown])
+
+
+def has_objectives_and_summary(notebook: NotebookNode) -> Iterator[str]:
+    prose = _text(notebook, "markdown")
+    for mark in (":class: objectives", "## Summary", "## Exercises"):
+        if not re.search(f"^{mark}", prose, re.MULTILINE):
+            yield f"No line starts with {mark!r}."
+
+
+def has_graded_exercises_with_solutions(notebook: NotebookNode) -> Iterator[str]:
+    prose = _text(notebook, "markdown")
+    exercises = _EXERCISE.findall(prose)
+    if {level for level, _ in exercises} != set(LEVELS):
+        yield f"Exercise titles must start with one of {LEVELS}, and each must be used."
+    if [label for _, label in exercises] != _SOLUTION.findall(prose):
+        yield "Each exercise needs a label and its own drop-down solution, in the same order."
+    pairs = zip(notebook.cells, assignments.in_solution(notebook), strict=True)
+    if not any(hidden and cell.cell_type == "code" for cell, hidden in pairs):
+        yield "No solution runs any code."
+
+
+def asserts_its_claims(notebook: NotebookNode) -> Iterator[str]:
+    if not re.search(r"^\s*assert |\.assert_", _text(notebook, "code"), re.MULTILINE):
+        yield "Nothing is asserted."
+
+
+def figures_have_caption_and_alt_text(notebook: NotebookNode) -> Iterator[str]:
+    for cell in chapters.cells(notebook, "code"):
+        images = sum(any("image/" in kind for kind in out.get("data", {})) for out in cell.outputs)
+        options = cell.metadata.get("mystnb", {})
+        caption, alt = options.get("figure", {}).get("caption"), options.get("image", {}).get("alt")
+        if images and not (caption and alt):
+            yield f"{_name(cell)} draws a figure without a caption or without alt text."
+        if images > 1:
+            yield f"{_name(cell)} draws {images} figures, which would share one caption."
+
+
+def was_executed_whole_within_budget(notebook: NotebookNode) -> Iterator[str]:
+    counts = [cell.execution_count for cell in chapters.cells(notebook, "code")]
+    if counts != list(range(1, len(counts) + 1)):
+        yield "The cells were not run once each, in order; use tools/execute.py."
+    timing = chapters.TIMING_LINE.search(notebook.cells[0].source)
+    if not timing or "one CPU" not in timing[0]:
+        yield "The first cell does not give the time on one CPU; use tools/execute.py."
+    yield from execute.over_budget(notebook)
+
+
+def outputs_are_clean(notebook: NotebookNode) -> Iterator[str]:
+    for cell, output in _outputs(notebook):
+        text = _printed(output)
+        if output.output_type == "error":
+            yield f"{_name(cell)} raised {output.ename}."
+        if output.get("name") == "stderr" and not chapters.has_tag(cell, "expected-warning"):
+            yield f"{_name(cell)} has a stray warning: {text[:200]!r}"
+        if execute.is_progress_bar(output) or _TEXT_PROGRESS_BAR.search(text):
+            yield f"{_name(cell)} left a progress bar."
+        if re.search(r"^\[?<(Axes|matplotlib\.|\S+ (object )?at 0x)|^Text\(", text, re.M) and (
+            "image/png" not in output.get("data", {})
+        ):
+            yield f"{_name(cell)} shows a bare object; end it with plt.show()."
+
+
+def names_no_machine_path(notebook: NotebookNode) -> Iterator[str]:
+    for cell in notebook.cells:
+        text = "\n".join([cell.source, *map(_printed, cell.get("outputs", []))])
+        if found := _MACHINE_PATH.search(text):
+            yield f"{_name(cell)} holds a machine's path: {text[found.start() :][:60]!r}"
+
+
+def rules_for(path: Path) -> list[Rule]:
+    """Numbered chapters teach, so more is asked of them than of the other notebooks."""
+    everywhere: list[Rule] = [
+        figures_have_caption_and_alt_text,
+        was_executed_whole_within_budget,
+        outputs_are_clean,
+        names_no_machine_path,
+    ]
+    teaching = [has_objectives_and_summary, has_graded_exercises_with_solutions, asserts_its_claims]
+    return everywhere + teaching if chapters.is_numbered(path) else everywhere

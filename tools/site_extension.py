@@ -1,0 +1,49 @@
+"""The Sphinx settings that _config.yml cannot express."""
+
+from dataclasses import dataclass, field
+
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
+
+
+def link_to_repository(app: Sphinx, config: Config) -> None:
+    """Show the Binder and repository buttons only once the repository has an address."""
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        options.update(use_repository_button=True, use_issues_button=True)
+    else:
+        options["launch_buttons"] = {}
+
+
+def drop_thebe(app: Sphinx, pagename: str, template: str, context: dict, doctree: object) -> None:
+    """Jupyter Book always adds Thebe, which names a CDN; the book does not use it."""
+    for files in (context["script_files"], context["css_files"]):
+        files[:] = [
+            file
+            for file in files
+            if "thebe" not in f"{file.filename} {file.attributes.get('body', '')}".lower()
+        ]
+
+
+def use_round_citations() -> None:
+    """Cite as the field does, Mi and Yeung (2015), and not with square brackets."""
+
+    def brackets():
+        return field(default_factory=lambda: BracketStyle(left="(", right=")", sep="; "))
+
+    @dataclass
+    class Round(AuthorYearReferenceStyle):
+        bracket_parenthetical: BracketStyle = brackets()
+        bracket_textual: BracketStyle = brackets()
+
+    register_plugin("sphinxcontrib.bibtex.style.referencing", "round", Round)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    use_round_citations()
+    app.connect("config-inited", link_to_repository)
+    app.connect("html-page-context", drop_thebe, priority=900)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
