@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from peergrades.grades import WORK, Grades
+from peergrades.grades import Grades
 from peergrades.reading import read_grades
 
 __all__ = ["DataUnavailable", "Dataset", "load", "simulated_class"]
@@ -107,10 +107,8 @@ def _load_classroom(group: str) -> Dataset:
         )
         for n in range(1, 5)
     )
-    rows.columns = ["assessment", "grader", "examinee", "grade", "teacher"]
-    grades = read_grades(rows.drop(columns="teacher"), scale=(0, 10))
-    teacher = rows.assign(grade=rows.teacher.astype(float)).groupby(WORK, sort=False).grade.median()
-    return Dataset(grades, teacher.reset_index(), _SCPA_CREDIT)
+    grades = read_grades(rows, scale=(0, 10))
+    return Dataset(grades, grades.staff.copy(), _SCPA_CREDIT)
 
 
 def _load_mooc() -> Dataset:

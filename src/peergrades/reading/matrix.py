@@ -1,0 +1,65 @@
+"""Read a sheet that has a row for each grader and a column for each examinee, or the reverse."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from peergrades.grades import student_key
+from peergrades.reading.columns import EXAMINEE_WORDS, HEADER_SEARCH_ROWS, plain
+from peergrades.reading.marks import BLANKS
+from peergrades.reading.reviews import (
+    new_reviews,
+    screen,
+    wanted_marks,
+)
+from peergrades.reading.sheets import Sheet
+
+
+def find_matrix(sheet: Sheet) -> int | None:
+    """Return the row whose cells name the same students as the column below its corner."""
+    for start, row in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
+        if len(row) > 3 and len(sheet.rows) - start <= 3 * len(row):
+            side = _side_column(sheet, start)
+            across = {student_key(cell) for cell in row[side + 1 :]} - BLANKS
+            down = [student_key(below[side]) for below in sheet.rows[start + 1 :]]
+            if len(across.intersection(down)) > max(len(across), len(down)) / 2:
+                return start
+    return None
+
+
+def read_matrix(
+    sheet: Sheet, start: int, layout: str | None, name: str, decimal: str | None
+) -> pd.DataFrame:
+    """Read a matrix whose header is row `start`. Graders run down unless the corner says not."""
+    side = _side_column(sheet, start)
+    header = sheet.rows[start]
+    body = list(zip(sheet.numbers[start + 1 :], sheet.rows[start + 1 :], strict=True))
+    # R writes no corner cell, which would shift every column by one student.
+    if side < len(header) and header[side] in {row[side] for _, row in body} - {""}:
+        header = ["", *header]
+    corner = plain(header[side]) if side < len(header) else ""
+    transposed = layout == "graders across" or (
+        layout is None and corner.startswith(tuple(EXAMINEE_WORDS.split()))
+    )
+    records = []
+    for number, row in body:
+        for i in range(side + 1, len(row)):
+            if row[i].strip():
+                records.append((number, row[side], header[i] if i < len(header) else "", row[i]))
+    down, across = ("examinee", "grader") if transposed else ("grader", "examinee")
+    cells = pd.DataFrame(records, columns=["row", down, across, "value"], dtype="str")
+    # An empty cell is no review, but a work with nothing except empty cells must still be listed.
+    if transposed:
+        listed = [(number, row[side]) for number, row in body]
+    else:
+        listed = [(sheet.numbers[start], cell) for cell in header[side + 1 :] if cell.strip()]
+    works = pd.DataFrame(listed, columns=["row", "examinee"], dtype="str")
+    cells = pd.concat([cells, works[~works["examinee"].isin(cells["examinee"])]]).fillna("")
+    reviews = new_reviews(sheet, {"assessment": name, **dict(cells.reset_index(drop=True).items())})
+    screen(reviews)
+    return reviews.assign(grade=wanted_marks(reviews["value"], reviews, decimal))
+
+
+def _side_column(sheet: Sheet, start: int) -> int:
+    rows = sheet.rows[start + 1 :]
+    return min((next(i for i, c in enumerate(row) if c.strip()) for row in rows), default=0)
