@@ -1,9 +1,12 @@
 """What every chapter must have. Each rule yields a notebook's breaches of it, in words."""
 
 import re
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import nbformat
 from nbformat import NotebookNode
 
 import assignments
@@ -105,6 +108,32 @@ def names_no_machine_path(notebook: NotebookNode) -> Iterator[str]:
             yield f"{_name(cell)} holds a machine's path: {text[found.start() :][:60]!r}"
 
 
+def _undefined_names(kept: list[NotebookNode]) -> set[str]:
+    """The names that these cells use before, or without, defining them."""
+    notebook = nbformat.v4.new_notebook(cells=kept)
+    command = "-m ruff check --isolated --select F821 --stdin-filename kept.ipynb --exit-zero"
+    report = subprocess.check_output(
+        [sys.executable, *command.split()], input=nbformat.writes(notebook), encoding="utf-8"
+    )
+    return set(re.findall(r"Undefined name `(\w+)`", report))
+
+
+def runs_without_its_solutions(notebook: NotebookNode) -> Iterator[str]:
+    for name in sorted(_undefined_names(assignments.student_copy(notebook).cells)):
+        yield f"The students' copy uses {name!r}, which it does not define."
+
+
+def runs_without_the_real_data(notebook: NotebookNode) -> Iterator[str]:
+    kept = [
+        c for c in chapters.cells(notebook, "code") if not chapters.needs_real_data(notebook, c)
+    ]
+    for cell in kept:
+        if re.search(r"^[^#\n]*datasets\.load\(", cell.source, re.MULTILINE):
+            yield f"{_name(cell)} loads real data, and is not tagged real-data."
+    for name in sorted(_undefined_names(kept)):
+        yield f"A cell that is not tagged real-data uses {name!r}, which no such cell defines."
+
+
 def rules_for(path: Path) -> list[Rule]:
     """Numbered chapters teach, so more is asked of them than of the other notebooks."""
     everywhere: list[Rule] = [
@@ -112,6 +141,12 @@ def rules_for(path: Path) -> list[Rule]:
         was_executed_whole_within_budget,
         outputs_are_clean,
         names_no_machine_path,
+        runs_without_the_real_data,
     ]
-    teaching = [has_objectives_and_summary, has_graded_exercises_with_solutions, asserts_its_claims]
+    teaching: list[Rule] = [
+        has_objectives_and_summary,
+        has_graded_exercises_with_solutions,
+        asserts_its_claims,
+        runs_without_its_solutions,
+    ]
     return everywhere + teaching if chapters.is_numbered(path) else everywhere
