@@ -103,9 +103,10 @@ def test_one_stray_byte_does_not_split_a_student(save):
 
 
 def test_rows_that_are_no_reviews_are_reported(save):
-    grades = read_grades(save(f"Zoë,José,hw1,3\n{HEADER}\n,,,points\n{BODY}{HEADER}\nTotal,,,25.5"))
+    above, below = "Zoë,José,hw1,3", "Total,,,25.5\nExported on 1 May,,hw1"
+    grades = read_grades(save(f"{above}\n{HEADER}\n,,,points\n{BODY}{HEADER}\n{below}"))
     assert_frame_equal(grades.table, CLEAN)
-    assert grades.left_out["row"].tolist() == ["1", "3", "8", "9"]
+    assert grades.left_out["row"].tolist() == ["1", "3", "8", "9", "10"]
     assert grades.ungraded.empty
 
 

@@ -153,6 +153,14 @@ def test_a_matrix_with_no_corner_cell_is_not_shifted(save):
     assert triples(read_grades(save(MATRIX[1:]))) == MATRIX_GRADES
 
 
+def test_other_columns_of_a_matrix_are_not_taken_for_students(save):
+    text = "id,Name,A,B,C,Year\na,Student A,,5,6,{}\nb,Student B,7,,8,{}\nc,Student C,9,4,,{}"
+    grades = read_grades(save(text.format("", "", "")))
+    assert (grades.students, len(grades), len(grades.left_out)) == (["a", "b", "c"], 6, 4)
+    with pytest.warns(GradesWarning, match="'Year' was read as a student"):
+        read_grades(save(text.format(1, 2, 1)))
+
+
 def test_a_matrix_can_have_graders_across(save):
     swapped = [[grader, examinee, grade] for examinee, grader, grade in MATRIX_GRADES]
     assert triples(read_grades(save("Reviewee" + MATRIX))) == swapped

@@ -35,7 +35,7 @@ def as_text(value: object) -> str:
         if np.isnan(value):
             return ""
         # A larger float has lost digits, and its exponent should give that away.
-        if abs(value) >= 10.0 ** np.finfo(type(value)).precision:
+        if abs(float(value)) >= 10.0 ** np.finfo(type(value)).precision:
             return np.format_float_scientific(value)
         return str(int(value)) if value.is_integer() else str(value)
     return str(value)

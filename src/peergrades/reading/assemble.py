@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from peergrades.design import MIN_GRADES, some
+from peergrades.design import some
 from peergrades.grades import (
     COLUMNS,
     LEFT_OUT_COLUMNS,
@@ -112,12 +112,12 @@ def _warn_of_losses(reviews: pd.DataFrame) -> None:
     reasons = reviews["reason"].value_counts()
     for reason, cause in _LIKELY_CAUSES.items():
         lost = reasons.get(reason, 0)
-        if lost >= MIN_GRADES and lost > _SUSPICIOUS_SHARE * len(reviews):
+        if lost > 3 and lost > _SUSPICIOUS_SHARE * len(reviews):
             warn(f"{lost:,} of {len(reviews):,} rows were left out: {reason}. {cause}")
 
 
 def _display_names(reviews: pd.DataFrame) -> dict[str, str]:
-    names = {}
+    names: dict[str, str] = {}
     for role in _ROLES:
         pairs = reviews[[role, f"{role}_name"]].drop_duplicates()
         known = ~pairs.apply(each_distinct, function=student_key).isin(NOBODY).any(axis=1)

@@ -91,7 +91,10 @@ def find_columns(sheet: Sheet, named: dict[str, list[str]]) -> Columns:
     for role in ("examinee", "grader", "grade"):
         if len(found[role]) > 1 and role not in given:
             rivals = " or ".join(repr(header[i]) for i in found[role])
-            raise ValueError(f"{sheet.label}: the {role} could be {rivals}. Choose with {role}=.")
+            raise ValueError(
+                f"{sheet.label}: the {role} could be {rivals}. Choose with {role}="
+                + (", or list several to add them up." if role == "grade" else ".")
+            )
     found |= {role: _first_tier(free, [words.split()]) for role, words in _EXTRAS.items()}
     if "assessment" not in given:
         found["assessment"] = _guess_assessment(sheet.rows[header_row + 1 :], free, found)

@@ -8,11 +8,14 @@ from peergrades.grades import student_key
 from peergrades.reading.columns import EXAMINEE_WORDS, HEADER_SEARCH_ROWS, plain
 from peergrades.reading.marks import BLANKS
 from peergrades.reading.reviews import (
+    NOT_A_REVIEW,
+    each_distinct,
     new_reviews,
     screen,
     wanted_marks,
 )
 from peergrades.reading.sheets import Sheet
+from peergrades.reading.text import warn
 
 
 def find_matrix(sheet: Sheet) -> int | None:
@@ -37,6 +40,8 @@ def read_matrix(
     # R writes no corner cell, which would shift every column by one student.
     if side < len(header) and header[side] in {row[side] for _, row in body} - {""}:
         header = ["", *header]
+    spellings = {student_key(row[side]): row[side] for _, row in body}
+    header = [spellings.get(student_key(cell), cell) for cell in header]
     corner = plain(header[side]) if side < len(header) else ""
     transposed = layout == "graders across" or (
         layout is None and corner.startswith(tuple(EXAMINEE_WORDS.split()))
@@ -57,7 +62,26 @@ def read_matrix(
     cells = pd.concat([cells, works[~works["examinee"].isin(cells["examinee"])]]).fillna("")
     reviews = new_reviews(sheet, {"assessment": name, **dict(cells.reset_index(drop=True).items())})
     screen(reviews)
+    _leave_out_other_columns(reviews, down, across)
     return reviews.assign(grade=wanted_marks(reviews["value"], reviews, decimal))
+
+
+def _leave_out_other_columns(reviews: pd.DataFrame, down: str, across: str) -> None:
+    """Find columns, such as names or notes, whose heading is none of the students down the side."""
+    students = {student_key(one) for one in reviews[down].unique()}
+    strangers = ~each_distinct(reviews[across], student_key).isin(students)
+    if strangers.mean() > 0.9:  # The two sides use different ids, so nothing stands out.
+        return
+    used = reviews[strangers & (reviews["reason"] == "")]
+    n_rows = reviews.loc[reviews["reason"] == "", down].nunique()
+    for heading, cells in used.groupby(across)["value"]:
+        if not cells.str.match(r"\W*\d").any():
+            reviews.loc[cells.index, "reason"] = NOT_A_REVIEW
+        elif len(cells) == n_rows:
+            warn(
+                f"{reviews['file'].iloc[0]}: the column {heading!r} was read as a student, but "
+                "it is filled all the way down and has no row. If it is not one, delete it."
+            )
 
 
 def _side_column(sheet: Sheet, start: int) -> int:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from peergrades.reading.scales import Scale
 from peergrades.reading.sheets import Sheet, from_file, from_frame
 from peergrades.reading.text import warn
 
-Source = str | os.PathLike[str] | pd.DataFrame
+type Source = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_grades(
@@ -161,7 +161,7 @@ def _texts(names: object) -> list[str]:
 
 def _sources(source: object) -> list[Path | pd.DataFrame]:
     is_one = isinstance(source, str | bytes | pd.DataFrame | dict) or hasattr(source, "read")
-    sources = list(source) if isinstance(source, Iterable) and not is_one else [source]
+    sources: list[Any] = list(source) if isinstance(source, Iterable) and not is_one else [source]
     if not sources:
         raise ValueError("The list of files is empty.")
     for one in sources:

@@ -6,6 +6,7 @@ the sheet itself states (`low`, `high`). A review with a `reason` is left out.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -16,10 +17,15 @@ from peergrades.reading.marks import is_blank, parse_marks
 from peergrades.reading.sheets import Sheet
 
 TEXT_COLUMNS = [*LEFT_OUT_COLUMNS, "examinee_name", "grader_name", "kind", "time"]
-NOT_A_REVIEW = "not a review (a heading, a total or an average)"
+NOT_A_REVIEW = "not a review (a heading, a total or a note)"
 STAFF_GRADE = "a staff grade, kept in .staff"
 NOBODY = {"", "-", "n/a", "#n/a", "user not found", "not found", "anonymous", "anonymous user"}
-_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "avg", "median", "count"}
+# A row of totals, or a footer such as "Exported: today" or a line of dashes.
+_NOT_A_STUDENT = re.compile(
+    r"(grand |class )?(total|sum|mean|average|avg|median|count)s?"
+    r"( (score|grade|mark|point|given|received)s?)*:?"
+    r"|[-=_*`~]{3,}|(exported|generated|notes?:)[ :].*"
+)
 
 
 def new_reviews(sheet: Sheet, cells: dict[str, object]) -> pd.DataFrame:
@@ -44,8 +50,8 @@ def screen(reviews: pd.DataFrame) -> None:
         each_distinct(reviews[name], student_key)
         for name in ("examinee", "grader", "assessment", "kind")
     )
-    is_summary = (who.str.rstrip(":").isin(_SUMMARIES) for who in (examinee, grader))
-    leave_out(reviews, next(is_summary) | next(is_summary), NOT_A_REVIEW)
+    for who in (examinee, grader):
+        leave_out(reviews, each_distinct(who, _NOT_A_STUDENT.fullmatch).notna(), NOT_A_REVIEW)
     leave_out(reviews, examinee.isin(NOBODY), "examinee unknown")
     leave_out(reviews, assessment == "", "assessment unknown")
     leave_out(reviews, kind.isin(["st", "staff", "teacher", "instructor"]), STAFF_GRADE)

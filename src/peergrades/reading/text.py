@@ -41,17 +41,16 @@ def decode(data: bytes, encoding: str | None, label: str) -> str:
         except (UnicodeError, LookupError) as error:
             raise ValueError(f"{label} cannot be read as {encoding!r}: {error}") from None
     text = data.decode("utf-8-sig", "surrogateescape")
-    strays = _NOT_UTF8.findall(text)
-    if not strays:
+    if not _NOT_UTF8.search(text):
         return text
     if b"\0" in data[:1000]:
         raise ValueError(f"{label} is not a table of text. Save it as CSV or .xlsx.")
-    if _look_western(strays):
+    if _looks_western(text):
         encoding, text = "cp1252", text.translate(_CP1252)
     else:
         encoding, text = _decode_other_script(data, label)
-    first = re.search(r"[^\x00-\x7f]+[^\s,;\"]{0,12}", text)
-    example = f" (it gives {first[0][:20]!r})" if first else ""
+    first = re.search(r"\w{0,10}[^\x00-\x7f]\w{0,10}", text)
+    example = f" (it gives {first[0]!r})" if first else ""
     warn(
         f"{label} is not in UTF-8, so its encoding was guessed as {encoding}{example}. "
         "If names look wrong, pass encoding=, such as 'cp1250' or 'cp1251'."
@@ -70,9 +69,10 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _look_western(strays: list[str]) -> bool:
+def _looks_western(text: str) -> bool:
     """Accents come one or two at a time; other scripts fill whole words."""
-    accents = sum(len(run) for run in strays if len(run) <= 2 and run[0] >= "\udc85")
+    strays = list(filter(_NOT_UTF8.search, re.findall(r"[^\x00-\x7f]+", text)))
+    accents = sum(len(run) for run in strays if len(run) <= 2 and min(run) >= "\udc85")
     return accents >= 0.8 * sum(map(len, strays))
 
 
