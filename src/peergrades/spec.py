@@ -1,0 +1,174 @@
+"""What a model assumes, as a small declarative specification."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+GROWTH_TRAITS = ("slope", "curve")
+EXAMINEE_TRAITS = ("theta", "alpha", *GROWTH_TRAITS, "log_eta2")
+# Traits measured in marks; the others are on a log or logit scale and have no unit.
+MARK_TRAITS = ("theta", "alpha", *GROWTH_TRAITS, "beta")
+# Piech's precision is linear until it nears zero; this sets how sharply it then levels off.
+PIECH_SHARPNESS = 10
+
+
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Growth:
+    """A latent growth curve for the true scores.
+
+    Parameters
+    ----------
+    degree : {1, 2}
+        A straight line or a parabola for each student.
+    times : mapping or sequence of float, optional
+        The time of each assessment, by name or in the order of ``grades.assessments``.
+        The default is 0, 1, 2, ...
+    mean : {"zero", "trend", "free"}
+        The class's mean growth cannot be told from a trend in the difficulties. "zero"
+        gives that trend to the difficulties, so slopes are relative to the class. "trend"
+        gives it to the students, assuming that difficulty has none. "free" is the paper's
+        form, in which only the prior decides.
+    """
+
+    degree: int = 1
+    times: Mapping[str, float] | Sequence[float] | None = None
+    mean: Literal["zero", "trend", "free"] = "zero"
+
+    def __post_init__(self) -> None:
+        check_choice("degree", self.degree, (1, 2))
+        check_choice("mean", self.mean, ("zero", "trend", "free"))
+
+
+def time_powers(growth: Growth, assessments: Sequence[str]) -> np.ndarray:
+    """Each assessment's time and, for a parabola, its square: one column a growth trait."""
+    times = growth.times
+    if isinstance(times, Mapping):
+        if missing := [name for name in assessments if name not in times]:
+            raise ValueError(f"times has no entry for the assessment {', '.join(missing)}.")
+        times = [times[name] for name in assessments]
+    values = np.arange(len(assessments)) if times is None else np.asarray(times, float)
+    if values.shape != (len(assessments),) or not np.isfinite(values).all():
+        raise ValueError(f"times needs one number for each of the {len(assessments)} assessments.")
+    if len(np.unique(values)) <= growth.degree:
+        raise ValueError(f"times needs at least {growth.degree + 1} different values.")
+    return values[:, None] ** np.arange(1.0, growth.degree + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A member of the model family. The defaults are M4 for several assessments.
+
+    Parameters
+    ----------
+    eta : {"student", "common", "none"}
+        The spread of a student's true scores around their average: their own, one for
+        all, or none (one true score a student, as it must be with one assessment).
+    phi : {"student", "common", "ability"}
+        A grader's noise: their own, one for all, or set by their true score (Piech).
+    bias : bool
+        Whether graders have a bias.
+    correlated : {"all", "roles", "none"}
+        Which traits are correlated: all, only those within one role, or none.
+    pool_works : bool
+        If False a student has no average performance, so their other works say nothing
+        about this one. It needs ``eta="common"``.
+    full_marks : bool
+        Whether each grader has a chance of giving full marks whatever the work.
+        It needs the censored likelihood.
+    growth : Growth, optional
+        A growth curve in place of a constant average performance.
+    formulas : mapping
+        For any trait, the right-hand side of a formula in the columns of the
+        ``covariates`` table, such as ``{"alpha": "gpa + section"}``.
+    """
+
+    eta: Literal["student", "common", "none"] = "student"
+    phi: Literal["student", "common", "ability"] = "student"
+    bias: bool = True
+    correlated: Literal["all", "roles", "none"] = "all"
+    pool_works: bool = True
+    full_marks: bool = False
+    growth: Growth | None = None
+    formulas: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("eta", self.eta, ("student", "common", "none"))
+        check_choice("phi", self.phi, ("student", "common", "ability"))
+        check_choice("correlated", self.correlated, ("all", "roles", "none"))
+        if self.phi == "ability" and self.eta != "none":
+            raise ValueError('phi="ability" needs one true score a student: set eta="none".')
+        if not self.pool_works and (self.eta != "common" or self.growth):
+            raise ValueError('pool_works=False needs eta="common" and no growth curve.')
+        if self.growth and self.eta == "none":
+            raise ValueError('A growth curve needs eta="student" or eta="common".')
+        if not self.traits:
+            raise ValueError("This specification leaves students with no trait at all.")
+        for trait in self.formulas:
+            check_choice("A formula's trait", trait, self.traits)
+
+    @property
+    def traits(self) -> tuple[str, ...]:
+        """The traits that vary between students, in the paper's order."""
+        degree = self.growth.degree if self.growth else 0
+        present = {
+            "theta": self.eta == "none",
+            "alpha": self.eta != "none" and self.pool_works,
+            "slope": degree >= 1,
+            "curve": degree >= 2,
+            "beta": self.bias,
+            "log_eta2": self.eta == "student",
+            "log_phi2": self.phi == "student",
+            "logit_pi": self.full_marks,
+        }
+        return tuple(name for name, has in present.items() if has)
+
+
+def linked(spec: Spec, first: str, second: str) -> bool:
+    """Whether the model lets two traits be correlated."""
+    same_role = (first in EXAMINEE_TRAITS) == (second in EXAMINEE_TRAITS)
+    return spec.correlated == "all" or (spec.correlated == "roles" and same_role)
+
+
+def trait_pairs(spec: Spec) -> list[tuple[str, str]]:
+    """The correlated pairs of traits, in the paper's order."""
+    traits = spec.traits
+    return [(a, b) for k, a in enumerate(traits) for b in traits[k + 1 :] if linked(spec, a, b)]
+
+
+_M1 = Spec(eta="none", phi="common", bias=False)
+_PIECH = Spec(eta="none", phi="ability", correlated="none")
+_SEVERAL = {"M1": _M1, "M2": Spec(eta="none"), "M3": Spec(correlated="roles"), "M4": Spec()}
+_SINGLE = {
+    "M1": _M1,
+    "M2": Spec(eta="none", phi="common"),
+    "M3": Spec(eta="none", correlated="roles"),
+    "M4": Spec(eta="none"),
+}
+
+
+def resolve_spec(model: str | Spec, n_assessments: int) -> Spec:
+    """Turn a model's name into its specification; the data decide which meaning it has."""
+    if not isinstance(model, Spec):
+        named = (_SINGLE if n_assessments == 1 else _SEVERAL) | {"Piech": _PIECH}
+        check_choice("model", model, list(named))
+        return named[model]
+    if n_assessments == 1 and model.eta != "none" and model.pool_works:
+        raise ValueError(
+            "One assessment cannot separate a student's average from their consistency: "
+            'use Spec(eta="none", ...), whose first trait is called theta.'
+        )
+    if model.growth and n_assessments < model.growth.degree + 2:
+        raise ValueError(
+            f"A growth curve of degree {model.growth.degree} needs at least "
+            f"{model.growth.degree + 2} assessments, and these grades have {n_assessments}."
+        )
+    return model
