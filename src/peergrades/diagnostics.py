@@ -123,7 +123,7 @@ def diagnose(
     """Check every quantity. If `posterior` is thinned, `structural` holds some unthinned."""
     names, ess, r_hat = [], [], []
     variables = dict(posterior.items()) | dict(structural.items() if structural else {})
-    for name, variable in variables.items():
+    for variable in variables.values():
         draws = variable.to_numpy().reshape(*variable.shape[:2], -1)
         chosen = _suspects(draws)
         chosen = chosen[np.ptp(draws[..., chosen], axis=(0, 1)) != 0]  # constants have no R-hat

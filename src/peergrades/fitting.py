@@ -100,7 +100,6 @@ def fit(
         if found.converged or draws is not None or run == MOST_RUNS or not hopeful:
             break
         settings = _try_harder(settings, found, problem.notes)
-        del idata, result
     found.warn()
     return result
 
