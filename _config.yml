@@ -41,6 +41,8 @@ sphinx:
     bibtex_reference_style: round
     bibtex_default_style: plain
     math_numfig: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_google_docstring: false
