@@ -1,0 +1,6 @@
+"""Figures of a class and of a fit. Each returns its Matplotlib axes or figure, to adjust or save."""
+
+from peergrades.plots.graph import network
+from peergrades.plots.results import graders, scores, student
+
+__all__ = ["graders", "network", "scores", "student"]
