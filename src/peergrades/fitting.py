@@ -51,7 +51,8 @@ def fit(
         From `read_grades` or `simulate`.
     model : {"auto", "M1", "M2", "M3", "M4", "Piech"} or Spec
         The names mean what they do in the paper, for one assessment or for several. "auto"
-        is M4 and, where many marks are at the top of the scale, ``full_marks=True``.
+        is M4; under the censored likelihood it adds ``hedge=0.5`` and, if a tenth or more
+        of the marks are at the top of the scale, ``full_marks=True``.
     likelihood : {"auto", "normal", "censored", "ordinal"}
         "auto" is censored if marks are coarse or pile up at an end, and otherwise normal.
     priors : {"scaled", "paper"} or Priors

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr
 from peergrades.problem import Problem
 
 ROUNDS = 40
+DOUBT = 0.3
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,11 @@ def first_look(p: Problem) -> Guide:
     elif p.spec.pool_works:
         eta2 = _examinee_traits(p, traits, unit_mean, unit_var, theta2)
     y, weight = (np.pad(values, (0, len(p.y) - n)) for values in (y, weight))
-    if p.spec.growth:
+    if p.spec.full_marks:
+        # A top mark may be unearned, and then all of these guesses are less sure.
+        weight = weight * ~p.at_top
+        traits = {k: (guess, precision * DOUBT) for k, (guess, precision) in traits.items()}
+    if p.spec.growth and "alpha" in traits:
         del traits["alpha"]  # an intercept now, not an average
     if p.likelihood == "ordinal":
         return Guide(np.zeros_like(level), 1.0, 1.0, y, weight, {})

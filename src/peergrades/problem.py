@@ -22,6 +22,9 @@ MOST_CATEGORIES = 30
 OPEN_END = 1000
 # Below this share of full marks there is too little to learn a grader's habit from.
 FULL_MARKS_SHARE = 0.1
+# Real teachers agree with the model in some classes and with the peer mean in others, and
+# peer grades cannot say which. Equal weights need no tuning.
+HEDGE = 0.5
 
 
 class Problem:
@@ -128,10 +131,16 @@ class Problem:
 
     def _choose_spec(self, model: str | Spec) -> Spec:
         spec = resolve_spec("M4" if model == "auto" else model, len(self.assessments))
-        piled = self.at_top[: self.n_peer].mean() >= FULL_MARKS_SHARE
-        if model == "auto" and self.likelihood == "censored" and piled:
-            spec = replace(spec, full_marks=True)
-            self.notes.append("Allowing for graders who give full marks whatever the work.")
+        if model == "auto" and self.likelihood == "censored":
+            piled = bool(self.at_top[: self.n_peer].mean() >= FULL_MARKS_SHARE)
+            spec = replace(spec, full_marks=piled, hedge=HEDGE)
+            if piled:
+                self.notes.append("Allowing for graders who give full marks whatever the work.")
+            self.notes.append("Scores will lie halfway between the model's and the peer mean.")
+        if spec.growth:
+            # By default the times follow the order of the file's rows, which may be wrong.
+            times = zip(self.assessments, time_powers(spec.growth, self.assessments), strict=True)
+            self.notes.append(f"Times: {', '.join(f'{name} = {t[0]:g}' for name, t in times)}.")
         if spec.full_marks and self.likelihood != "censored":
             raise ValueError('full_marks=True needs likelihood="censored".')
         if bool(spec.formulas) != (self.predictors is not None):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -72,14 +73,23 @@ class Fit:
         """The structural parameters: mean, sd, lower, upper, ess_bulk and r_hat."""
         return tables.parameter_table(self._unthinned or self._posterior)
 
-    def scores(self) -> pd.DataFrame:
+    def scores(self, hedge: float | None = None) -> pd.DataFrame:
         """Each work's score with its interval, beside its number of grades and their mean.
 
         Under the normal likelihood the score is theta - delta, cut off at the ends of the
         scale if one was given. Otherwise it is the mark expected from an average grader who
         reads the work. With staff grades, it is the mark expected from the staff.
+
+        Parameters
+        ----------
+        hedge : float, optional
+            The weight of the peer mean in the score; by default ``spec.hedge``. With 0 the
+            score is the model's alone. Otherwise the peer means are first shifted to the
+            model's average for their assessment, and each interval is stretched to reach them.
         """
         works, summary = self._problem.works, tables.summarise(self._posterior["score"])
+        if weight := (self.spec if hedge is None else replace(self.spec, hedge=hedge)).hedge:
+            summary = tables.hedged(self.grades, works, summary, weight)
         if scales := self.grades.scales:
             summary = summary.clip(*np.array([scales[name] for name in works["assessment"]]).T)
         return tables.score_table(self.grades, works, *summary)
@@ -88,7 +98,9 @@ class Fit:
         """Each grader's bias and noise sd, and the number and sd of the grades they gave.
 
         An `sd_given` of zero marks someone who always gives the same grade. If the model has
-        it, `full_marks` is their chance of giving the top mark whatever the work.
+        it, `full_marks` is their chance of giving the top mark whatever the work. Under the
+        ordinal likelihood bias is in logits, and `noise_sd` is phi, which is 1 for a typical
+        grader.
         """
         columns = tables.with_interval("bias", self._trait("beta"))
         columns |= tables.with_interval("noise_sd", np.exp(self._trait("log_phi2") / 2))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 GROWTH_TRAITS = ("slope", "curve")
 EXAMINEE_TRAITS = ("theta", "alpha", *GROWTH_TRAITS, "log_eta2")
@@ -31,7 +32,8 @@ class Growth:
         A straight line or a parabola for each student.
     times : mapping or sequence of float, optional
         The time of each assessment, by name or in the order of ``grades.assessments``.
-        The default is 0, 1, 2, ...
+        The default is 0, 1, 2, ... Alpha is a student's level at time zero. If zero is
+        further from the times than they span, as with years, the earliest becomes zero.
     mean : {"zero", "trend", "free"}
         The class's mean growth cannot be told from a trend in the difficulties. "zero"
         gives that trend to the difficulties, so slopes are relative to the class. "trend"
@@ -46,6 +48,22 @@ class Growth:
     def __post_init__(self) -> None:
         check_choice("degree", self.degree, (1, 2))
         check_choice("mean", self.mean, ("zero", "trend", "free"))
+        if self.times is not None:
+            object.__setattr__(self, "times", _plain_times(self.times))
+
+
+def _plain_times(times: Any) -> dict[str, float] | tuple[float, ...]:
+    """Times as they are saved. A Series with labels goes by them, not by its order."""
+    if isinstance(times, pd.Series) and not isinstance(times.index, pd.RangeIndex):
+        times = times.to_dict()
+    try:
+        if isinstance(times, Mapping):
+            return {str(name): float(time) for name, time in times.items()}
+        return tuple(float(time) for time in times)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "times must be numbers, one an assessment. Turn dates into days or weeks first."
+        ) from error
 
 
 def time_powers(growth: Growth, assessments: Sequence[str]) -> np.ndarray:
@@ -60,6 +78,9 @@ def time_powers(growth: Growth, assessments: Sequence[str]) -> np.ndarray:
         raise ValueError(f"times needs one number for each of the {len(assessments)} assessments.")
     if len(np.unique(values)) <= growth.degree:
         raise ValueError(f"times needs at least {growth.degree + 1} different values.")
+    if np.abs(values).min() > np.ptp(values):
+        # No prior suits a level so far away, which the slope would all but determine.
+        values = values - values.min()
     return values[:, None] ** np.arange(1.0, growth.degree + 1)
 
 
@@ -84,6 +105,9 @@ class Spec:
     full_marks : bool
         Whether each grader has a chance of giving full marks whatever the work.
         It needs the censored likelihood.
+    hedge : float
+        The weight, from 0 to 1, that `Fit.scores` gives the peer mean against the model.
+        It changes no posterior.
     growth : Growth, optional
         A growth curve in place of a constant average performance.
     formulas : mapping
@@ -97,6 +121,7 @@ class Spec:
     correlated: Literal["all", "roles", "none"] = "all"
     pool_works: bool = True
     full_marks: bool = False
+    hedge: float = 0.0
     growth: Growth | None = None
     formulas: Mapping[str, str] = field(default_factory=dict)
 
@@ -104,6 +129,8 @@ class Spec:
         check_choice("eta", self.eta, ("student", "common", "none"))
         check_choice("phi", self.phi, ("student", "common", "ability"))
         check_choice("correlated", self.correlated, ("all", "roles", "none"))
+        if not 0 <= self.hedge <= 1:
+            raise ValueError(f"hedge must lie between 0 and 1, not {self.hedge!r}.")
         if self.phi == "ability" and self.eta != "none":
             raise ValueError('phi="ability" needs one true score a student: set eta="none".')
         if not self.pool_works and (self.eta != "common" or self.growth):
