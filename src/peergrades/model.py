@@ -73,8 +73,8 @@ def assemble(p: Problem, guide: Guide, form: str) -> pm.Model:
         if p.staff is not None:
             # The staff is one more grader, without even the bias that all peers share.
             shared_bias, staff_log_phi2 = population.staff_standard(p)
-            beta, pi = pt.append(beta, 0.0), pt.append(pi, 0.0)
-            log_phi2 = pt.append(log_phi2, staff_log_phi2)
+            beta, pi = (pt.concatenate([v, pt.zeros(1)]) for v in (beta, pi))
+            log_phi2 = pt.concatenate([log_phi2, staff_log_phi2[None]])
             delta = pt.concatenate([delta, delta + shared_bias])
         observe(p, guide, form, Terms(theta_mean, theta_sd, beta, log_phi2, pi, delta))
     return model
