@@ -33,6 +33,8 @@ class Priors:
         the exponential's scale is its mean.
     sigma_scale, sigma_log_scale : float
         Its scale for traits measured in marks, and for traits that are log variances.
+        For a growth term it is divided by the sd of the times (or of their squares), so
+        that days and weeks give the same answer.
     lkj : float
         The shape of the LKJ prior of the correlations; 1 is uniform over the matrices.
     """

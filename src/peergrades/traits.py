@@ -16,7 +16,9 @@ from peergrades.problem import Problem
 from peergrades.spec import Spec, linked, trait_pairs
 
 # Best measured first. The LKJ prior is exchangeable, so the order changes no posterior.
-CHOLESKY_ORDER = ("beta", "log_phi2", "logit_pi", "log_eta2", "alpha", "slope", "curve", "theta")
+CHOLESKY_ORDER = ("beta", "log_phi2", "logit_pi", "log_eta2", "alpha", "theta")
+# A growth curve needs many assessments, and they measure the student's level well.
+GROWTH_ORDER = ("beta", "alpha", "log_phi2", "logit_pi", "slope", "curve", "log_eta2")
 
 
 def data(name: str, value: Any) -> Tensor:
@@ -40,7 +42,8 @@ def positive(name: str, family: str, scale: Tensor, dims: str | None = None) -> 
 
 
 def cholesky_order(spec: Spec) -> list[str]:
-    return [trait for trait in CHOLESKY_ORDER if trait in spec.traits]
+    order = GROWTH_ORDER if spec.growth else CHOLESKY_ORDER
+    return [trait for trait in order if trait in spec.traits]
 
 
 def sampled_traits(spec: Spec) -> list[str]:
