@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
 from peergrades.spec import check_choice
@@ -60,6 +61,10 @@ class Priors:
         for name in ("delta_sd", "mu_scale", "sigma_scale", "sigma_log_scale", "lkj"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be a positive number, not {getattr(self, name)!r}.")
+        # The model takes integer inputs for unsigned indices, which would wrap a negative mean.
+        for name, value in list(vars(self).items()):
+            if isinstance(value, Integral) and name != "hierarchical_delta":
+                object.__setattr__(self, name, float(value))
 
 
 def resolve_priors(priors: str | Priors, mean: float, sd: float, n_assessments: int) -> Priors:
