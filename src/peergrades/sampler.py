@@ -24,6 +24,8 @@ from peergrades.problem import Problem
 # A large class is thinned to about this many stored numbers, but never below FEWEST_KEPT a chain.
 MOST_STORED = 100_000_000
 FEWEST_KEPT = 250
+# Lenient or idle? That ambiguity is a long ridge, on which NUTS would turn back too soon.
+FULL_MARKS_DEPTH = 6
 INDIVIDUAL_DIMS = {"student", "work"}
 
 
@@ -140,6 +142,7 @@ def sample(
         chains=settings.chains,
         cores=min(settings.chains, joblib.cpu_count()),  # joblib knows a container's quota
         target_accept=settings.target_accept,
+        mindepth=FULL_MARKS_DEPTH if p.spec.full_marks else 0,
         seed=seed,
         save_warmup=False,
         progress_bar=settings.progressbar and os.environ.get("PEERGRADES_PROGRESS") != "0",
