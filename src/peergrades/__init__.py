@@ -12,10 +12,11 @@ from peergrades.reading import read_grades
 from peergrades.spec import Growth, Spec
 
 if TYPE_CHECKING:
-    from peergrades import baselines, plots, style
+    from peergrades import baselines, handback, plots, style
     from peergrades.comparison import compare
     from peergrades.diagnostics import ConvergenceWarning
     from peergrades.fitting import fit, prior_predictive
+    from peergrades.generalisability import reliability, reviews_needed
     from peergrades.model import build_model
     from peergrades.results import Fit, load_fit
     from peergrades.simulation import simulate
@@ -34,10 +35,13 @@ __all__ = [
     "compare",
     "datasets",
     "fit",
+    "handback",
     "load_fit",
     "plots",
     "prior_predictive",
     "read_grades",
+    "reliability",
+    "reviews_needed",
     "simulate",
     "style",
 ]
@@ -51,6 +55,8 @@ _HOMES = {
     "fit": "fitting",
     "load_fit": "results",
     "prior_predictive": "fitting",
+    "reliability": "generalisability",
+    "reviews_needed": "generalisability",
     "simulate": "simulation",
 }
 

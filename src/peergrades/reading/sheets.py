@@ -29,6 +29,7 @@ class Sheet:
     numbers: list[str]
     title: str = ""
     delimiter: str = ""
+    encoding: str = ""
 
 
 def _sheet(label: str, rows: Iterable[tuple[object, list[str]]], **details: str) -> Sheet:
@@ -79,8 +80,9 @@ def from_file(path: Path, encoding: str | None) -> list[Sheet]:
         )
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
         raise ValueError(f"{path} is too large: the limit is {MAX_LINES:,} lines a file.")
-    delimiter, rows = split_rows(decode(data, encoding, str(path)), str(path))
-    return [_sheet(str(path), enumerate(rows, start=1), delimiter=delimiter)]
+    text, encoding = decode(data, encoding, str(path))
+    delimiter, rows = split_rows(text, str(path))
+    return [_sheet(str(path), enumerate(rows, start=1), delimiter=delimiter, encoding=encoding)]
 
 
 def _require_small(path: Path, size: int, verb: str) -> None:

@@ -33,16 +33,16 @@ def warn(message: str) -> None:
     warnings.warn(message, GradesWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
 
 
-def decode(data: bytes, encoding: str | None, label: str) -> str:
-    """Decode a file. A code page leaves no mark, so a guess at one comes with a warning."""
+def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str]:
+    """Return a file's text and encoding. A code page leaves no mark, so a guess at one warns."""
     if encoding := _marked_encoding(data) or encoding:
         try:
-            return data.decode(encoding).lstrip("\ufeff")
+            return data.decode(encoding).lstrip("\ufeff"), encoding
         except (UnicodeError, LookupError) as error:
             raise ValueError(f"{label} cannot be read as {encoding!r}: {error}") from None
     text = data.decode("utf-8-sig", "surrogateescape")
     if not _NOT_UTF8.search(text):
-        return text
+        return text, "utf-8"
     if b"\0" in data[:1000]:
         raise ValueError(f"{label} is not a table of text. Save it as CSV or .xlsx.")
     if _looks_western(text):
@@ -55,7 +55,7 @@ def decode(data: bytes, encoding: str | None, label: str) -> str:
         f"{label} is not in UTF-8, so its encoding was guessed as {encoding}{example}. "
         "If names look wrong, pass encoding=, such as 'cp1250' or 'cp1251'."
     )
-    return text
+    return text, encoding
 
 
 def _marked_encoding(data: bytes) -> str | None:
