@@ -106,7 +106,7 @@ def simulate(
         predictors = design_matrix(spec.formulas, covariates.set_axis(students))
 
     true = _true_values(spec, assessments, likelihood, (low, high), predictors, parameters)
-    traits = _draw_traits(rng, spec, true, predictors)
+    traits = draw_traits(rng, spec, true, predictors)
     delta = np.array([true[f"delta[{name}]"] for name in assessments])
     quality = _draw_theta(rng, spec, true, traits, list(assessments)) - delta
 
@@ -169,7 +169,7 @@ def _true_values(
     return values
 
 
-def _draw_traits(
+def draw_traits(
     rng: np.random.Generator, spec: Spec, true: pd.Series, predictors: pd.DataFrame
 ) -> pd.DataFrame:
     names = list(spec.traits)
