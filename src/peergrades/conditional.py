@@ -61,6 +61,9 @@ class Batch:
     def by_unit(self, values: Array) -> Array:
         """Sum the last axis, which runs over grades, within units."""
         n = len(self.p.unit)
+        if values.size == n:  # a large class comes a draw at a time, too little to repay a matrix
+            sums = np.bincount(self.p.unit, values.ravel(), self.p.n_units)
+            return sums.reshape(*values.shape[:-1], -1)
         member = sparse.csr_array((np.ones(n), (self.p.unit, np.arange(n))), (self.p.n_units, n))
         return (member @ values.reshape(-1, n).T).T.reshape(*values.shape[:-1], -1)
 
@@ -121,7 +124,9 @@ class Batch:
     def _by_quadrature(self) -> Array:
         """The trapezoid rule over theta, with nodes about one posterior sd apart."""
         p, (mean, sd) = self.p, self.theta_prior
-        sharpness = np.sqrt(1 + sd**2 * self._evidence()[2])
+        # An ordinal mark's information is its variance, in categories, over phi^2.
+        spread = p.sd / p.step[0] if p.likelihood == "ordinal" else 1.0
+        sharpness = np.sqrt(1 + (spread * sd) ** 2 * self._evidence()[2])
         wanted = 2 * QUADRATURE_REACH * np.quantile(sharpness, 0.98)
         n_nodes = int(np.clip(wanted, *QUADRATURE_NODES))
         whole = np.full(mean.shape, -np.inf)
@@ -138,8 +143,7 @@ class Batch:
         p, phi = self.p, self.phi[:, self.p.grader]
         if p.likelihood == "ordinal":
             kappa = self.draws["kappa"][:, p.assessment]
-            chances = responses.category_probabilities(location, phi, kappa)
-            return chances[..., np.arange(len(p.y)), p.category]
+            return responses.chosen_probability(location, phi, kappa, p.category)
         centre, half_width = p.intervals
         graded = responses.interval_probability(centre - location, half_width, phi)
         return graded + self.pi[:, p.grader] * (p.at_top - graded)

@@ -107,9 +107,20 @@ def first_look(p: Problem) -> Guide:
         traits = {k: (guess, precision * DOUBT) for k, (guess, precision) in traits.items()}
     if p.spec.growth and "alpha" in traits:
         del traits["alpha"]  # an intercept now, not an average
-    if p.likelihood == "ordinal":
-        return Guide(np.zeros_like(level), 1.0, 1.0, y, weight, {})
-    return Guide(level, eta2, phi2, y, weight, traits)
+    guide = Guide(level, eta2, phi2, y, weight, traits)
+    return _in_logits(p, guide) if p.likelihood == "ordinal" else guide
+
+
+def _in_logits(p: Problem, marks: Guide) -> Guide:
+    """Under the partial credit model, one logit moves the mean category by its variance."""
+    logits = p.step[0] / marks.phi2  # in one mark
+    changes = {"log_eta2": (1, 2 * np.log(logits)), "log_phi2": (2, -2 * np.log(marks.phi2))}
+    traits = {}
+    for name, (estimate, precision) in marks.traits.items():
+        stretch, shift = changes.get(name, (logits, 0))
+        traits[name] = stretch * estimate + shift, precision / stretch**2
+    y, weight = logits * (marks.y - marks.level[p.assessment]), marks.weight / logits / p.step[0]
+    return Guide(np.zeros_like(marks.level), marks.eta2 * logits**2, 1.0, y, weight, traits)
 
 
 def _average(

@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from peergrades import population
 from peergrades.guide import Guide
 from peergrades.kernels import censored_likelihood, informed_theta, integrated_likelihood
+from peergrades.partial_credit import ordinal_likelihood
 from peergrades.problem import Problem
 from peergrades.traits import data
 
@@ -45,15 +46,16 @@ def observe(p: Problem, guide: Guide, form: str, terms: Terms) -> None:
         pm.Potential("grade", logp)
         return
 
+    if p.likelihood == "ordinal":
+        kappa = population.thresholds(p)
+        chosen = data("assessment_of", p.assessment), data("category", p.category)
+        logp, *_ = ordinal_likelihood(theta, beta, log_phi2, delta, kappa, *rows, *chosen)
+        pm.Potential("grade", logp)
+        return
+
     u, g, t = rows
     location, phi = theta[u] + beta[g] - delta[t], pt.exp(log_phi2 / 2)[g]
-    if p.likelihood == "normal":
-        pm.Normal("grade", location, phi, observed=data("y", p.y))
-    else:
-        thresholds = population.thresholds(p)[data("assessment_of", p.assessment)]
-        chosen = data("chosen", np.eye(p.n_categories)[p.category])
-        logits = (pt.arange(chosen.shape[1]) * location[:, None] - thresholds) / phi[:, None]
-        pm.Potential("grade", (chosen * logits).sum(axis=1) - pt.logsumexp(logits, axis=1))
+    pm.Normal("grade", location, phi, observed=data("y", p.y))
 
 
 def _true_scores(
@@ -63,10 +65,14 @@ def _true_scores(
     dims = "student" if p.spec.eta == "none" else "work"
     if form == "centred":
         return pm.Normal("theta", mean, sd, dims=dims)
-    if form == "noncentred" or p.likelihood == "ordinal":
+    if form == "noncentred":
         return pm.Deterministic("theta", mean + sd * pm.Normal("theta_raw", dims=dims), dims=dims)
     # Theta cannot be integrated out here, so it is measured from where the marks put it.
-    precision = 1 / (pt.exp(log_phi2) + data("rounding", np.mean(p.step) ** 2 / 12))
+    if p.likelihood == "ordinal":
+        # These hints are measured from each assessment's mean, and a mark's variance goes as phi.
+        precision, delta = pt.exp(-log_phi2 / 2), pt.zeros_like(delta)
+    else:
+        precision = 1 / (pt.exp(log_phi2) + data("rounding", np.mean(p.step) ** 2 / 12))
     hints = data("hint_y", guide.y), data("hint_weight", guide.weight)
     raw = pm.Flat("theta_raw", dims=dims)
     theta, logp, *_ = informed_theta(raw, mean, sd, beta, precision, delta, *rows, *hints)

@@ -134,14 +134,12 @@ def staff_standard(p: Problem) -> tuple[Tensor, Tensor]:
 
 
 def thresholds(p: Problem) -> Tensor:
-    """The running sums of each assessment's thresholds, which are measured from its delta.
+    """Each assessment's thresholds, measured from its delta, which is their mean.
 
     Thresholds scatter around an even spacing, so a category that nobody used still has one.
     """
     position = np.linspace(-1, 1, p.n_categories - 1)
     spacing = pm.Normal("threshold_range", 0, 5) * data("threshold_position", position)
     raw = pm.Normal("kappa_raw", spacing, THRESHOLD_SD, dims=("assessment", "threshold"))
-    kappa = pm.Deterministic(
-        "kappa", raw - raw.mean(axis=1, keepdims=True), dims=("assessment", "threshold")
-    )
-    return kappa @ data("running_sum", np.triu(np.ones((p.n_categories - 1, p.n_categories)), 1))
+    kappa = raw - raw.mean(axis=1, keepdims=True)
+    return pm.Deterministic("kappa", kappa, dims=("assessment", "threshold"))

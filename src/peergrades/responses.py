@@ -43,6 +43,16 @@ def category_probabilities(location: Array, phi: Array | float, kappa: Array) ->
     return softmax(np.pad(steps.cumsum(axis=-1), padding), axis=-1)
 
 
+def chosen_probability(location: Array, phi: Array, kappa: Array, chosen: Array) -> Array:
+    """The same model's chance of the category `chosen`, without an array of all the others."""
+    sums = np.insert(kappa.cumsum(axis=-1), 0, 0.0, axis=-1)
+    hurdles = (sums - sums[..., np.arange(len(chosen)), chosen][..., None]) / phi[..., None]
+    pull = location / phi
+    with np.errstate(over="ignore"):  # infinite odds against a mark give it no chance
+        odds = (np.exp((k - chosen) * pull - hurdles[..., k]) for k in range(sums.shape[-1]))
+        return 1 / sum(odds, np.zeros_like(pull))
+
+
 def draw_category(rng: np.random.Generator, probabilities: Array) -> Array:
     chance = rng.random(probabilities.shape[:-1])[..., None]
     return (probabilities.cumsum(axis=-1)[..., :-1] < chance).sum(axis=-1)
