@@ -44,6 +44,7 @@ def explain(fit: Fit) -> pd.DataFrame:
         - `staff_grade`: the staff's own grade of this work.
         - `own_record`: what else is known of the student. Depending on the model, that is
           their other work, how they grade, and covariates.
+        - `hedge`: from the model's own score to its blend with the peer mean; see `Fit.scores`.
 
     Notes
     -----
@@ -51,7 +52,7 @@ def explain(fit: Fit) -> pd.DataFrame:
     steps leave over, so it also holds their numerical error; for a student with no such record,
     that error goes to `class_pull`.
     """
-    p, scores = fit._problem, fit.scores()
+    p, scores = fit._problem, fit.scores(hedge=0)
     rows = pd.MultiIndex.from_frame(scores[WORK])
     stages = pd.DataFrame(_stages(p, fit._posterior), pd.MultiIndex.from_frame(p.works))
     if scales := fit.grades.scales:
@@ -65,7 +66,10 @@ def explain(fit: Fit) -> pd.DataFrame:
     steps["class_pull"] += rest * ~has_record
     if has_record.any():
         steps["own_record"] = rest * has_record
-    return pd.concat([scores[[*WORK, "peer_mean"]], steps, scores["score"]], axis=1)
+    score = fit.scores()["score"]
+    if fit.spec.hedge:
+        steps["hedge"] = score - scores["score"]
+    return pd.concat([scores[[*WORK, "peer_mean"]], steps, score], axis=1)
 
 
 def own_records(fit: Fit) -> dict[str, list[str]]:

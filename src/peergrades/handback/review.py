@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from peergrades.results import Fit
 
 # In standard deviations of an assessment's grades.
-FAR_APART, FAR_FROM_MEAN = 2.5, 0.75
+FAR_APART, FAR_FROM_MEAN = 3.0, 0.5
 # In multiples of an assessment's median interval.
 WIDE = 1.5
 # Two equal grades are chance, not yet a habit.
@@ -31,15 +31,15 @@ def marks(fit: Fit) -> pd.DataFrame:
         - `mark`: the staff's grade if the fit has one for the work, and otherwise the score.
           A work with no grade has no mark.
         - `flag`: empty, or the reasons for doubt. The work has no grade, or only one; its grades
-          span over 2.5 sd of the assessment's grades; the model moves it from its peer mean by
-          0.75 sd more than the usual shift; or its interval is 1.5 times as wide as usual.
+          span over half the scale, or 3 sd of the assessment's grades; its score is half an sd
+          further from its peer mean than is usual; or its interval is 1.5 times the usual width.
         - `name`, `out_of` and `staff_grade`, where these are known.
     """
     table = fit.scores()
     table.insert(2, "mark", table["score"])
     if scales := fit.grades.scales:
         table.insert(3, "out_of", table["assessment"].map({t: s[1] for t, s in scales.items()}))
-    flag = _doubts(table, fit.grades.table)
+    flag = _doubts(table, fit.grades.table, scales)
     if fit.staff is not None:
         table = table.join(fit.staff.groupby(WORK)["grade"].mean().rename("staff_grade"), on=WORK)
         table["mark"] = table["staff_grade"].fillna(table["score"])
@@ -47,18 +47,21 @@ def marks(fit: Fit) -> pd.DataFrame:
     return _named(table.assign(flag=flag), fit)
 
 
-def _doubts(scores: pd.DataFrame, grades: pd.DataFrame) -> pd.Series:
+def _doubts(
+    scores: pd.DataFrame, grades: pd.DataFrame, scales: dict[str, tuple[float, float]]
+) -> pd.Series:
     def usual(values: pd.Series) -> pd.Series:
         return values.groupby(scores["assessment"]).transform("median")
 
     sd = scores["assessment"].map(grades.groupby("assessment")["grade"].std())
+    half_scale = scores["assessment"].map({t: (b - a) / 2 for t, (a, b) in scales.items()})
     ends = scores[WORK].join(grades.groupby(WORK)["grade"].agg(["min", "max"]), on=WORK)
     shift, width = scores["score"] - scores["peer_mean"], scores["upper"] - scores["lower"]
     return _reasons(
         {
             "no usable grade": scores["n_grades"] == 0,
             "only one grade": scores["n_grades"] == 1,
-            "graders disagree": ends["max"] - ends["min"] > FAR_APART * sd,
+            "graders disagree": ends["max"] - ends["min"] > np.fmin(FAR_APART * sd, half_scale),
             "far from the peer mean": (shift - usual(shift)).abs() > FAR_FROM_MEAN * sd,
             "wide interval": width > WIDE * usual(width),
         }
