@@ -16,6 +16,8 @@ THINNED_R_HAT_LIMIT = 1.05
 ESS_NEEDED = 400
 STUCK = 1.1
 SUSPECTS = 25
+# ADVI has settled when a round of steps moves its means by at most this many of its own sds.
+DRIFT_LIMIT = 0.5
 
 
 class ConvergenceWarning(UserWarning):
@@ -72,6 +74,38 @@ class Diagnostics:
         """Warn if the fit has not converged."""
         if not self.converged:
             warnings.warn(repr(self), ConvergenceWarning, stacklevel=3)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ApproximationDiagnostics(Diagnostics):
+    """Whether ADVI's optimiser settled. There are no chains, so R-hat and ESS are NaN."""
+
+    max_r_hat: float = np.nan
+    min_ess: float = np.nan
+    divergences: int = 0
+    worst_r_hat: str = ""
+    worst_ess: str = ""
+    steps: int
+    drift: float
+
+    @property
+    def converged(self) -> bool:
+        return self.drift <= DRIFT_LIMIT
+
+    def __repr__(self) -> str:
+        verdict = "settled" if self.converged else "had NOT settled"
+        advice = (
+            "Settled does not mean right: intervals for the structural parameters are too\n"
+            'narrow, and some are off centre. Use method="nuts" to report those.'
+            if self.converged
+            else 'Do not use these results: fit with method="nuts".'
+        )
+        return (
+            "This fit is an approximation (ADVI), so it has no R-hat or effective sample size.\n"
+            f"  The optimiser {verdict} after {self.steps:,} steps.\n"
+            f"  Its last round moved the estimates by {self.drift:.2f} sd "
+            f"(should be at most {DRIFT_LIMIT}).\n{advice}"
+        )
 
 
 def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from peergrades import approximation
 from peergrades.compiled import reported_variables
 from peergrades.conditional import batches, with_scores
 from peergrades.diagnostics import STUCK, Diagnostics
@@ -19,7 +20,7 @@ from peergrades.priors import Priors
 from peergrades.problem import Problem, pose
 from peergrades.results import Fit
 from peergrades.sampler import Settings, labelled, sample
-from peergrades.spec import Spec
+from peergrades.spec import Spec, check_choice
 
 DRAWS, TUNE = 1500, 400
 MOST_RUNS = 3
@@ -35,6 +36,7 @@ def fit(
     priors: str | Priors = "scaled",
     staff: pd.DataFrame | None = None,
     covariates: pd.DataFrame | None = None,
+    method: str = "nuts",
     form: str = "integrated",
     draws: int | None = None,
     tune: int | None = None,
@@ -43,7 +45,7 @@ def fit(
     seed: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
-    """Fit a model of peer grades by NUTS, and warn if it has not converged.
+    """Fit a model of peer grades, and warn if it has not converged.
 
     Parameters
     ----------
@@ -63,6 +65,11 @@ def fit(
     covariates : DataFrame, optional
         The columns that ``Spec(formulas=...)`` names, with one row a student. Ids go in a
         column called `student`, or in the index.
+    method : {"nuts", "advi"}
+        "advi" is PyMC's mean-field approximation, for classes of thousands. Its scores are
+        close to those of NUTS, but its intervals for structural parameters are not to be
+        trusted. It makes `draws` independent draws (1,000), and has no use for `tune`,
+        `chains`, `target_accept` or `progressbar`.
     form : {"integrated", "noncentred", "centred"}
         How one and the same posterior is written for the sampler. "integrated" integrates
         the true scores out where it can, and measures the other latent variables from where
@@ -78,6 +85,9 @@ def fit(
     progressbar : bool
         Setting the environment variable PEERGRADES_PROGRESS to 0 also hides the bars.
     """
+    check_choice("method", method, ("nuts", "advi"))
+    if method == "advi" and form == "centred":
+        raise ValueError('method="advi" needs form="integrated" or "noncentred".')
     problem = pose(grades, model, likelihood, priors, staff, covariates)
     if target_accept is None:
         target_accept = 0.8 if problem.likelihood == "normal" else 0.9
@@ -92,6 +102,14 @@ def fit(
     pymc_model = assemble(problem, guide, form)
     for note in problem.notes:
         print(note)
+    if method == "advi":
+        settings = replace(settings, chains=1, draws=draws or approximation.DRAWS)
+        idata = approximation.approximate(
+            problem, guide, pymc_model, form, settings, int(rng.integers(2**62))
+        )
+        result = finish(problem, idata, rng)
+        result.diagnostics().warn()
+        return result
     for run in range(1, MOST_RUNS + 1):
         idata = sample(problem, guide, pymc_model, form, settings, int(rng.integers(2**62)))
         result = finish(problem, idata, rng)

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from peergrades import storage, tables
 from peergrades.conditional import batches
-from peergrades.diagnostics import Diagnostics, diagnose
+from peergrades.diagnostics import ApproximationDiagnostics, Diagnostics, diagnose
 from peergrades.grades import WORK
 from peergrades.problem import Problem
 from peergrades.spec import GROWTH_TRAITS
@@ -59,6 +59,10 @@ class Fit:
     def _unthinned(self) -> xr.Dataset | None:
         return self.idata["structural"].to_dataset() if "structural" in self.idata else None
 
+    @property
+    def _approximate(self) -> bool:
+        return self.idata["sample_stats"].attrs.get("method") == "advi"
+
     def _trait(self, name: str) -> np.ndarray:
         """Draws for each student, also of a trait that the model makes the same for all."""
         posterior = self._posterior
@@ -70,8 +74,12 @@ class Fit:
         return np.broadcast_to(value[..., None], (*value.shape, len(self._problem.students)))
 
     def parameters(self) -> pd.DataFrame:
-        """The structural parameters: mean, sd, lower, upper, ess_bulk and r_hat."""
-        return tables.parameter_table(self._unthinned or self._posterior)
+        """The structural parameters: mean, sd, lower, upper, ess_bulk and r_hat.
+
+        The last two are NaN for an approximation, which has no chains.
+        """
+        table = tables.parameter_table(self._unthinned or self._posterior)
+        return table.assign(ess_bulk=np.nan, r_hat=np.nan) if self._approximate else table
 
     def scores(self, hedge: float | None = None) -> pd.DataFrame:
         """Each work's score with its interval, beside its number of grades and their mean.
@@ -143,7 +151,14 @@ class Fit:
         return tables.variance_table(self._posterior)
 
     def diagnostics(self) -> Diagnostics:
-        """R-hat, effective sample size and divergences, over all parameters, traits and scores."""
+        """R-hat, effective sample size and divergences, over all parameters, traits and scores.
+
+        For an approximation, it says only whether the optimiser settled.
+        """
+        if self._approximate:
+            stats = self.idata["sample_stats"]
+            drift = float(stats["drift"][-1])
+            return ApproximationDiagnostics(steps=stats.sizes["step"], drift=drift)
         if self._diagnostics is None:
             divergences = int(self.idata["sample_stats"]["diverging"].sum())
             posterior = self._posterior.drop_vars(["theta", "theta_mean"], errors="ignore")

@@ -83,6 +83,13 @@ def _initial_point(
     return draw
 
 
+def compiled_for(p: Problem, model: pm.Model, form: str) -> Compiled:
+    # All else that shapes the graph shows in the variables' names.
+    spec, priors = p.spec, p.priors
+    structure = (spec.traits, spec.eta, spec.phi, spec.growth and spec.growth.mean, p.likelihood)
+    return compile_model(model, (structure, form, priors.mu_family, priors.sigma_family))
+
+
 def sample(
     p: Problem, guide: Guide, model: pm.Model, form: str, settings: Settings, seed: int
 ) -> xr.DataTree:
@@ -92,17 +99,14 @@ def sample(
     also kept whole, in a group called `structural`.
     """
     started = time.perf_counter()
-    # All else that shapes the graph shows in the variables' names.
-    spec, priors = p.spec, p.priors
-    structure = (spec.traits, spec.eta, spec.phi, spec.growth and spec.growth.mean, p.likelihood)
-    compiled = compile_model(model, (structure, form, priors.mu_family, priors.sigma_family))
+    compiled = compiled_for(p, model, form)
     function, arguments = compiled.function, compiled.arguments
     initial_point = _initial_point(compiled, starting_values(p, guide))
     n_free = len(initial_point(0))
     function(initial_point(0), *arguments)  # Numba compiles at the first call
     ready = time.perf_counter()
 
-    store = _Store(model, compiled, settings, 2 * len(p.works))
+    store = Store(model, compiled, settings, 2 * len(p.works))
 
     def logp(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient, _ = function(point, *arguments)
@@ -156,7 +160,7 @@ def sample(
     return xr.DataTree.from_dict(store.groups() | {"sample_stats": stats})
 
 
-class _Store:
+class Store:
     """Holds the draws, where nutpie would keep warm-up too and then copy the whole."""
 
     def __init__(self, model: pm.Model, compiled: Compiled, settings: Settings, more: int) -> None:
