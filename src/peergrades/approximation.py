@@ -16,7 +16,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.compile import get_mode
+from pytensor.compile import Mode, get_mode
 from pytensor.graph import Apply, Op, Variable
 from pytensor.graph.rewriting.basic import PatternNodeRewriter, in2out
 
@@ -29,7 +29,7 @@ from peergrades.sampler import INDIVIDUAL_DIMS, Settings, Store, compiled_for, s
 DRAWS = 1000
 STEPS_A_ROUND, MOST_ROUNDS = 400, 25
 # Adam's learning rate in the first rounds; the last one stays.
-RATES = (0.1, 0.05, 0.02)
+RATES = (0.1, 0.1, 0.05)
 # Variables whose natural unit is their prior sd, and that input's name in the model.
 PRIOR_SDS = {"coefficient": "coefficient_sd", "gamma_raw": "gamma_scale", "mu_growth": "growth_sd"}
 
@@ -53,6 +53,16 @@ class _LogDensity(Op):
         return [cotangents[0] * outputs[1]]
 
 
+def _numpy_mode() -> Mode:
+    """Run a step as plain NumPy calls, since compiling it would cost more than it saves.
+
+    Two of its operations would fall back on Python loops, so they are spelled out.
+    """
+    softplus = PatternNodeRewriter((pt.softplus, "x"), (pt.log1p, (pt.exp, "x")))
+    broadcast = PatternNodeRewriter((pt.second, "x", "y"), (pt.add, (pt.sub, "x", "x"), "y"))
+    return get_mode("FAST_COMPILE").register((in2out(softplus, broadcast), 99))
+
+
 def _layout(p: Problem, guide: Guide, model: pm.Model, compiled: Compiled) -> list[np.ndarray]:
     """Each coordinate's starting value, its unit, and whether it describes the whole class."""
     starts, inputs = starting_values(p, guide), {v.name: v for v in model.data_vars}
@@ -61,6 +71,8 @@ def _layout(p: Problem, guide: Guide, model: pm.Model, compiled: Compiled) -> li
         centre, unit = starts.get(name, (0.0, 1.0))
         unit = unit or inputs[PRIOR_SDS[name]].get_value()
         structural = not INDIVIDUAL_DIMS & set(model.named_vars_to_dims.get(name, ()))
+        if structural:  # the larger the class, the finer the steps that these need
+            unit = unit * min(1, 20 / math.sqrt(len(p.students)))
         rows.append([np.broadcast_to(v, shape).ravel() for v in (centre, unit, structural)])
     return [np.concatenate(column) for column in zip(*rows, strict=True)]
 
@@ -73,13 +85,10 @@ def _optimise(
         pm.Potential("posterior", density(pm.Flat("z", size=len(start_sd)))[0])
         advi = pm.ADVI(start_sigma={"z": start_sd}, random_seed=seed % 2**32)
     rate = pytensor.shared(np.array(RATES[0]))
-    # A step is a few NumPy calls, so compiling it would cost more than it saves. Softplus alone
-    # has no NumPy function.
-    spell_out = PatternNodeRewriter((pt.softplus, "x"), (pt.log1p, (pt.exp, "x")))
     step = advi.objective.step_function(
         obj_optimizer=pm.adam(learning_rate=rate, beta2=0.99),
         score=True,
-        compile_kwargs={"mode": get_mode("FAST_COMPILE").register((in2out(spell_out), 99))},
+        compile_kwargs={"mode": _numpy_mode()},
     )
     loss: list[float] = []
     drift: list[float] = []
@@ -98,7 +107,7 @@ def _optimise(
         moved = np.abs(mean - before) / sd
         drift.append(max(moved[structural].max(), math.sqrt(np.mean(moved**2))))
         before = mean
-        if k >= len(RATES) and drift[-1] <= DRIFT_LIMIT:
+        if k >= len(RATES) and max(drift[-2:]) <= DRIFT_LIMIT:
             break
     return mean, sd, xr.Dataset({"loss": ("step", loss), "drift": ("round", drift)})
 
@@ -114,7 +123,7 @@ def approximate(
     density.at(np.zeros(len(centre)))  # Numba compiles at the first call
     ready = time.perf_counter()
 
-    start_sd = np.where(structural, 1 / math.sqrt(len(p.students)), 0.5)
+    start_sd = np.where(structural, 0.1, 0.5)
     with np.errstate(over="ignore", invalid="ignore"):  # a breakdown is reported in words
         mean, sd, stats = _optimise(density, start_sd, structural, seed)
     store, rng = Store(model, compiled, settings, 2 * len(p.works)), np.random.default_rng(seed)

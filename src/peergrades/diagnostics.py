@@ -16,8 +16,8 @@ THINNED_R_HAT_LIMIT = 1.05
 ESS_NEEDED = 400
 STUCK = 1.1
 SUSPECTS = 25
-# ADVI has settled when a round of steps moves its means by at most this many of its own sds.
-DRIFT_LIMIT = 0.5
+# ADVI has settled when two rounds running move its means by at most this many of its own sds.
+DRIFT_LIMIT = 1
 
 
 class ConvergenceWarning(UserWarning):
@@ -103,7 +103,7 @@ class ApproximationDiagnostics(Diagnostics):
         return (
             "This fit is an approximation (ADVI), so it has no R-hat or effective sample size.\n"
             f"  The optimiser {verdict} after {self.steps:,} steps.\n"
-            f"  Its last round moved the estimates by {self.drift:.2f} sd "
+            f"  Its last two rounds each moved the estimates by up to {self.drift:.2f} sd "
             f"(should be at most {DRIFT_LIMIT}).\n{advice}"
         )
 

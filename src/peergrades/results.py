@@ -157,7 +157,7 @@ class Fit:
         """
         if self._approximate:
             stats = self.idata["sample_stats"]
-            drift = float(stats["drift"][-1])
+            drift = float(stats["drift"][-2:].max())
             return ApproximationDiagnostics(steps=stats.sizes["step"], drift=drift)
         if self._diagnostics is None:
             divergences = int(self.idata["sample_stats"]["diverging"].sum())
