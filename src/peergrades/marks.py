@@ -35,10 +35,13 @@ def find_step(values: np.ndarray, low: float, high: float) -> float:
         return 1.0 if whole else span
     distinct, counts = np.unique(inner, return_counts=True)
     if distinct.size <= MOST_STEPS:
+        whole = float(span).is_integer() and not np.any((distinct - low) % 1)
         for n_steps in range(2, MOST_STEPS):
             position = (distinct - low) * n_steps / span
             on_grid = np.abs(position - np.round(position)) < 0.02
-            if counts[on_grid].sum() >= 0.9 * inner.size:
+            # One or two whole marks fit a coarser grid by chance.
+            chance = whole and n_steps < span and on_grid.sum() < 3
+            if counts[on_grid].sum() >= 0.9 * inner.size and not chance:
                 return span / n_steps
     return span / MOST_STEPS
 

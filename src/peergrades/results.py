@@ -100,6 +100,8 @@ class Fit:
             summary = tables.hedged(self.grades, works, summary, weight)
         if scales := self.grades.scales:
             summary = summary.clip(*np.array([scales[name] for name in works["assessment"]]).T)
+        elif self.likelihood != "normal":
+            summary = summary.clip(self._problem.low, self._problem.high)
         return tables.score_table(self.grades, works, *summary)
 
     def graders(self) -> pd.DataFrame:
