@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peergrades.diagnostics import Diagnostics, diagnose
+from peergrades.diagnostics import STUCK, Diagnostics, diagnose
 from peergrades.grades import WORK, Grades
 from peergrades.problem import Problem, pose
 from peergrades.spec import check_choice
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CrossClassified", "cross_classified", "mean", "median"]
 
+_DRAWS = 2000
 _EFFECTS = ("examinee", "grader", "work")
 # Bambi's formula parser holds a grades-by-levels indicator matrix for each effect: 1 GB at this.
 _MOST_INDICATORS = 125_000_000
@@ -66,6 +67,7 @@ class CrossClassified:
     model: bambi.Model
     idata: xr.DataTree
     _problem: Problem
+    _diagnostics: Diagnostics
     likelihood: ClassVar[str] = "normal"
 
     def __repr__(self) -> str:
@@ -83,8 +85,7 @@ class CrossClassified:
 
     def diagnostics(self) -> Diagnostics:
         """Whether the chains agree, as in ``fit.diagnostics()``."""
-        divergences = int(self.idata["sample_stats"]["diverging"].sum())
-        return diagnose(self._posterior, divergences)
+        return self._diagnostics
 
     def scores(self) -> pd.DataFrame:
         """Each work's expected grade from an average grader, with its 95% interval.
@@ -146,7 +147,7 @@ def cross_classified(
     effects: Literal["examinee", "grader", "work"] = "work",
     *,
     seed: int | None = None,
-    draws: int = 2000,
+    draws: int | None = None,
     tune: int = 500,
     chains: int = 4,
     target_accept: float = 0.8,
@@ -164,7 +165,8 @@ def cross_classified(
     seed : int, optional
         Makes the result repeatable.
     draws, tune, chains : int
-        Kept and warm-up draws in each chain, and the number of chains.
+        Draws and warm-up iterations a chain (2,000 and 500), and the number of chains. If
+        `draws` is not given, a run that falls just short of convergence is repeated, longer.
     target_accept : float
         NUTS's target acceptance rate. Higher means smaller steps and fewer divergences.
     progressbar : bool
@@ -194,19 +196,23 @@ def cross_classified(
     model = bambi.Model(f"grade ~ {' + '.join(terms)}", rows)
     # The split between examinee and work moves slowly, and NUTS would turn back too soon for it.
     nuts = {"target_accept": target_accept} | ({"mindepth": 5} if "work" in factors else {})
+    shown = progressbar and os.environ.get("PEERGRADES_PROGRESS") != "0"
+    options = dict(tune=tune, chains=chains, nuts=nuts, random_seed=seed, progressbar=shown)
+    result = _sample(model, p, _DRAWS if draws is None else draws, options)
+    found = result.diagnostics()
+    hopeful = found.max_r_hat <= STUCK and not found.divergences
+    if draws is None and hopeful and not found.converged:
+        print(f"A run fell short of convergence, so sampling again with draws={2 * _DRAWS}.")
+        del result
+        result = _sample(model, p, 2 * _DRAWS, options)
+    result.diagnostics().warn()
+    return result
+
+
+def _sample(model: bambi.Model, p: Problem, draws: int, options: dict) -> CrossClassified:
     with warnings.catch_warnings():
         # Bambi 0.21 uses a name that xarray is retiring; the user can do nothing about it.
         warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
-        idata = model.fit(
-            draws=draws,
-            tune=tune,
-            chains=chains,
-            inference_method="nutpie",
-            nuts=nuts,
-            random_seed=seed,
-            progressbar=progressbar and os.environ.get("PEERGRADES_PROGRESS") != "0",
-            compute_convergence_checks=False,  # diagnostics() makes them, in plainer words
-        )
-    result = CrossClassified(model, idata, p)
-    result.diagnostics().warn()
-    return result
+        idata = model.fit(draws, inference_method="nutpie", **options)
+    divergences = int(idata["sample_stats"]["diverging"].sum())
+    return CrossClassified(model, idata, p, diagnose(idata["posterior"].to_dataset(), divergences))

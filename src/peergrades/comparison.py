@@ -142,9 +142,7 @@ def _require_comparable(fits: Mapping[str, Comparable]) -> None:
         raise ValueError("There are no fits to compare.")
     for name, fit in fits.items():
         if not hasattr(fit, "log_likelihood") or not hasattr(fit, "grades"):
-            raise TypeError(
-                f"{name!r} is a {type(fit).__name__}, not the result of fit() or cross_classified()."
-            )
+            raise TypeError(f"{name!r} is a {type(fit).__name__}, not a fitted model.")
     (first, reference), *others = fits.items()
     rows = _sorted_rows(reference.grades)
     for name, fit in others:

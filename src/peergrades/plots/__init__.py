@@ -1,4 +1,4 @@
-"""Figures of a class and of a fit. Each returns its Matplotlib axes or figure, to adjust or save."""
+"""Figures of a class and of a fit. Each returns its Matplotlib axes or figure."""
 
 from peergrades.plots.graph import network
 from peergrades.plots.results import graders, scores, student

@@ -46,9 +46,10 @@ def network(
     place = _layout(links)
     student = None if student is None else find("student", student, place.keys())
     small = len(place) <= _MOST_LABELLED
-    radius = 15.0 if small else min(4.0, 30 / np.sqrt(len(place)))
+    radius = 15.0 if small else min(3.5, 28 / np.sqrt(len(place)))
 
-    ax = axes(ax, figsize=(5.6, 5.2))
+    x, y = np.array(list(place.values())).T
+    ax = axes(ax, figsize=(5.6, 0.6 + 4.6 * np.clip(np.ptp(y) / np.ptp(x), 0.4, 1)))
     received, gave = links["examinee"] == student, links["grader"] == student
     others = links[~received & ~gave]
     if small:
@@ -56,12 +57,11 @@ def network(
     else:
         segments = [(place[g], place[i]) for g, i in others.to_numpy()]
         ax.add_collection(LineCollection(segments, colors=style.GREY, linewidths=0.4, alpha=0.35))
-    x, y = np.array(list(place.values())).T
     fill = "white" if small else style.BLACK
     ax.scatter(x, y, s=(2 * radius) ** 2, color=fill, edgecolors=style.BLACK, zorder=3)
     if small:
         for name, point in place.items():
-            ax.annotate(name, point, ha="center", va="center", size=9, zorder=4, **PLAIN)
+            ax.annotate(name, tuple(point), ha="center", va="center", size=9, zorder=4, **PLAIN)
     if student is not None:
         roles = {"received": (received, style.BLUE, "-"), "gave": (gave, style.RED, "--")}
         for verb, (rows, colour, dashes) in roles.items():
@@ -81,10 +81,22 @@ def _layout(links: pd.DataFrame) -> dict[str, np.ndarray]:
     graph: nx.Graph = nx.Graph()
     graph.add_nodes_from(sorted({*links["grader"], *links["examinee"]}))
     graph.add_edges_from(sorted(links.itertuples(index=False, name=None)))
-    if _MOST_LABELLED < len(graph) <= _MOST_SPRUNG:
-        return nx.spring_layout(graph, seed=0, method="energy")
-    groups = [sorted(group) for group in nx.connected_components(graph)]
-    return nx.circular_layout([name for group in groups for name in group])
+    groups = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+    if not _MOST_LABELLED < len(graph) <= _MOST_SPRUNG:
+        return nx.circular_layout([name for group in groups for name in group])
+
+    # Separate groups would fly apart, so each gets a square of its own, in rows.
+    place: dict[str, np.ndarray] = {}
+    x = y = row_height = 0.0
+    for group in groups:
+        side = np.sqrt(len(group))
+        if x > np.sqrt(len(graph)):
+            x, y, row_height = 0.0, y - row_height, 0.0
+        part = nx.Graph(sorted(map(sorted, graph.edges(group))))
+        centre = x + side / 2, y - side / 2
+        place |= nx.spring_layout(part, center=centre, scale=0.45 * side, seed=0)
+        x, row_height = x + side, max(row_height, side)
+    return place
 
 
 def _arrows(
