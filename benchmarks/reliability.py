@@ -18,7 +18,8 @@ from peergrades.problem import pose
 SEED = 15
 N_ASSESSMENTS = 4
 N_GRADERS = (2, 3, 5, 8)
-# Only posterior means are used, and 400 draws add well under 1% to their squared error.
+# Too short for the structural parameters' R-hat, which is stored. Only the scores' posterior
+# means are used, and sampling error in those counts against the model.
 SAMPLER: dict[str, Any] = {"draws": 200, "tune": 150, "chains": 2, "progressbar": False}
 
 
