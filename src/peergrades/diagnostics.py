@@ -95,8 +95,8 @@ class ApproximationDiagnostics(Diagnostics):
     def __repr__(self) -> str:
         verdict = "settled" if self.converged else "had NOT settled"
         advice = (
-            "Settled does not mean right: intervals for the structural parameters are too\n"
-            'narrow, and some are off centre. Use method="nuts" to report those.'
+            "Settled does not mean right. Students' consistency and the structural parameters\n"
+            'can be well off, with intervals too narrow: use method="nuts" to report those.'
             if self.converged
             else 'Do not use these results: fit with method="nuts".'
         )

@@ -67,8 +67,8 @@ def fit(
         column called `student`, or in the index.
     method : {"nuts", "advi"}
         "advi" is PyMC's mean-field approximation, for classes of thousands. Its scores are
-        close to those of NUTS, but its intervals for structural parameters are not to be
-        trusted. It makes `draws` independent draws (1,000), and has no use for `tune`,
+        close to those of NUTS, but do not trust it for students' consistency or structural
+        parameters. It makes `draws` independent draws (1,000), and has no use for `tune`,
         `chains`, `target_accept` or `progressbar`.
     form : {"integrated", "noncentred", "centred"}
         How one and the same posterior is written for the sampler. "integrated" integrates
