@@ -7,6 +7,7 @@ Three parts, which can be run alone: ``python -m benchmarks.accuracy candidates`
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import peergrades as pg
+from benchmarks.parts import choose
 from benchmarks.record import record
 from peergrades.comparison import pointwise
 
@@ -125,10 +127,10 @@ def staff() -> pd.DataFrame:
 PARTS = {"candidates": candidates, "simulation": simulation, "staff": staff}
 
 
-def main(*parts: str) -> None:
-    for part in parts or PARTS:
+def main(asked: Sequence[str] = ()) -> None:
+    for part in choose(asked, PARTS):
         record(f"accuracy_{part}", PARTS[part](), study="accuracy", seed=SEED, sampling=SHORT)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1:])
