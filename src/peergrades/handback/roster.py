@@ -62,7 +62,8 @@ def student_rows(
     sheet: Sheet, header_row: int, key_column: int, marked: set[str]
 ) -> dict[str, int]:
     """The position of each student's row."""
-    key, rows = sheet.rows[header_row][key_column], {}
+    key = sheet.rows[header_row][key_column]
+    rows: dict[str, int] = {}
     for position, row in enumerate(sheet.rows[header_row + 1 :], start=header_row + 1):
         student = student_key(cell(row, key_column))
         if student in marked and student in rows:

@@ -53,7 +53,7 @@ def _plain(value: Any) -> str | float | None:
         return None
     if isinstance(value, float | np.floating) and np.isfinite(value):
         return round(float(value), DECIMALS) + 0.0  # never -0.0
-    if isinstance(value, int | np.integer) and abs(value) < LONGEST_NUMBER:
+    if isinstance(value, int | np.integer) and abs(int(value)) < LONGEST_NUMBER:
         return int(value)
     return str(value)
 
