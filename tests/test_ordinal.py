@@ -1,7 +1,5 @@
 """The partial credit model, against the paper's formula and simulated truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,11 +10,10 @@ import peergrades as pg
 from peergrades import responses
 from peergrades.partial_credit import ordinal_likelihood
 
-# The first two thresholds of hw1 are far out of order, so its mark 2 is all but impossible.
-THRESHOLDS = {"hw1": [3.0, -7.0, 1.0, 3.0], "hw2": [-3, -1, 1, 3], "hw3": [-2, -1.5, 1.5, 2]}
-TRUTH = {"sigma[alpha]": 1.0, "sigma[beta]": 0.8, "mu[log_eta2]": -0.3} | {
-    f"kappa[{t},{k}]": value for t, row in THRESHOLDS.items() for k, value in enumerate(row, 1)
-}
+DIFFICULTIES = {"hw1": 1.0, "hw2": 0.0, "hw3": -1.0, "hw4": -4.5}  # nobody gets a 1 in hw4
+TRUTH = {"sigma[alpha]": 1.2, "sigma[beta]": 0.8, "mu[log_eta2]": 0.0}
+TRUTH |= {f"delta[{t}]": value for t, value in DIFFICULTIES.items()}
+TRUTH |= {f"kappa[{t},{k}]": v for t in DIFFICULTIES for k, v in enumerate([-3, -2, 1, 4], 1)}
 
 
 def paper_probabilities(location, phi, thresholds):
@@ -30,9 +27,7 @@ def paper_probabilities(location, phi, thresholds):
 
 @pytest.fixture(scope="module")
 def simulated():
-    drawn = pg.simulate(60, 3, 4, likelihood="ordinal", scale=(1, 5), parameters=TRUTH, seed=1)
-    table = drawn.grades.table.query("not (assessment == 'hw1' and grade == 2)")
-    return replace(drawn, grades=replace(drawn.grades, table=table.reset_index(drop=True)))
+    return pg.simulate(80, 4, 3, likelihood="ordinal", scale=(1, 5), parameters=TRUTH, seed=13)
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +71,9 @@ def test_the_pymc_likelihood_is_the_papers(simulated):
         for rv in model.free_RVs
     }
     outputs = model.replace_rvs_by_values([model[name] for name in names])
-    function = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
+    function = model.compile_fn(
+        outputs, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
     logp, theta, beta, log_phi2, delta, kappa = function(point)
     students, assessments = simulated.grades.students, simulated.grades.assessments
     theta = theta.reshape(len(assessments), len(students))
@@ -111,9 +108,7 @@ def test_recovers_simulated_truth(simulated, fit):
     found = fit.parameters()
     assert sorted(found.index) == sorted(simulated.parameters.index)
     assert "mu[log_phi2]" not in found.index
-    # The prior pulls in hw1's extreme thresholds, as it should, and its delta is their mean.
-    ordinary = found[~found.index.str.contains("hw1")]
-    assert ((ordinary["mean"] - simulated.parameters).abs() / ordinary["sd"]).max() < 3.5
+    assert ((found["mean"] - simulated.parameters).abs() / found["sd"]).max() < 3.5
     assert found.loc["sigma[beta]", "sd"] < 0.25
     scores = fit.scores().merge(simulated.scores, on=["examinee", "assessment"], suffixes=("", "0"))
     assert scores["score0"].between(scores["lower"], scores["upper"]).mean() > 0.88
@@ -123,11 +118,17 @@ def test_recovers_simulated_truth(simulated, fit):
 
 
 def test_an_unused_category_is_rare_but_possible(fit):
-    first = (fit.grades.table["assessment"] == "hw1").to_numpy()
-    replicated = fit.posterior_predictive(seed=3)
+    table, replicated = fit.grades.table, fit.posterior_predictive(draws=1000, seed=3)
+    easy = (table["assessment"] == "hw4").to_numpy()
+    assert table.loc[easy, "grade"].min() == 2
     assert set(np.unique(replicated)) == {1, 2, 3, 4, 5}
-    assert 0 < (replicated[:, first] == 2).mean() < 0.04
-    assert (replicated[:, ~first] == 2).mean() > 0.08
+    assert 0 < (replicated[:, easy] == 1).mean() < 0.01
+    assert (replicated[:, ~easy] == 1).mean() > 0.04
+
+
+def test_an_unused_inner_mark_keeps_its_thresholds(simulated):
+    grades = pg.read_grades(simulated.grades.table.query("grade != 3"), scale=(1, 5))
+    assert len(pg.build_model(grades, "M4", likelihood="ordinal").coords["threshold"]) == 4
 
 
 def test_leave_one_out_probabilities_equal_direct_integration(fit):
@@ -148,7 +149,7 @@ def test_leave_one_out_probabilities_equal_direct_integration(fit):
             density *= np.array(chances)[:, int(row.grade) - 1]
         return integrate.simpson(density, x=theta)
 
-    for j, row in table.iloc[::37].iterrows():
+    for j, row in table.iloc[::47].iterrows():
         work = table[(table.examinee == row.examinee) & (table.assessment == row.assessment)]
         expected = probability(work, row.examinee) / probability(work.drop(j), row.examinee)
         assert found[j] == pytest.approx(np.log(expected), abs=2e-3)
@@ -164,8 +165,8 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
 
 def test_its_reliability_matches_a_large_simulated_class(fit):
     truth = fit.parameters()["mean"]
-    large = pg.simulate(3000, 3, 2, likelihood="ordinal", scale=(1, 5), parameters=truth, seed=4)
-    marks = large.grades.table["grade"].to_numpy().reshape(3, -1, 2)
+    large = pg.simulate(3000, 4, 2, likelihood="ordinal", scale=(1, 5), parameters=truth, seed=4)
+    marks = large.grades.table["grade"].to_numpy().reshape(4, -1, 2)
     marks = (marks - marks.mean(axis=(1, 2), keepdims=True)).reshape(-1, 2)
     agreement = np.corrcoef(marks.T)[0, 1]
     assert pg.reliability(fit, 1)["peer_mean"].item() == pytest.approx(agreement, abs=0.04)
