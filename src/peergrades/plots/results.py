@@ -24,7 +24,8 @@ def student(fit: Fit, student: str, assessment: str | None = None) -> Figure:
     """Draw the posteriors of one work's score and of its author's bias and noise as a grader.
 
     Each shows its mean and 95% interval. A panel is left out if the student has no such role,
-    or the model no such trait.
+    or the model no such trait. The score is the model's alone: it is neither hedged with the
+    peer mean nor cut off at the scale's ends, as it can be in ``fit.scores()``.
 
     Parameters
     ----------
@@ -65,7 +66,8 @@ def _student_panels(
         work = (posterior["work_examinee"] == student) & (posterior["work_assessment"] == name)
         draws = posterior["score"].isel(work=np.flatnonzero(work)[0]).to_numpy().ravel()
         peer_mean = received.loc[received["assessment"] == name, "grade"].mean()
-        panels.append((f"Score on {name}", draws, peer_mean, "peer mean"))
+        kind = "Unhedged score" if fit.spec.hedge else "Score"
+        panels.append((f"{kind} on {name}", draws, peer_mean, "peer mean"))
     if (table["grader"] == student).any():
         if "beta" in posterior:
             draws = posterior["beta"].sel(student=student).to_numpy().ravel()
@@ -96,7 +98,7 @@ def _density(ax: Axes, draws: np.ndarray) -> tuple[float, float]:
 def scores(
     fit: Fit | CrossClassified, assessment: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw each work's score and 95% interval in rank order, beside its peer mean.
+    """Draw each work's score and interval from ``fit.scores()`` in rank order, with its peer mean.
 
     Parameters
     ----------
@@ -115,7 +117,7 @@ def scores(
 
     ax = axes(ax)
     bounds = table["lower"], table["upper"]
-    ax.vlines(rank, *bounds, color=style.SKY, alpha=0.5, linewidth=width, label="95% interval")
+    ax.vlines(rank, *bounds, color=style.SKY, alpha=0.5, linewidth=width, label="interval")
     ax.plot(rank, table["peer_mean"], "x", color=style.RED, ms=2 + width, label="peer mean")
     ax.plot(rank, table["score"], "o", color=style.BLUE, ms=1.5 + width, label="score")
     ax.set(xlabel="Works, from lowest score to highest", ylabel="Mark")
