@@ -1,5 +1,7 @@
 """Student-level predictors: the table, the formulas, and recovery of simulated effects."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,12 +36,22 @@ def simulated():
 @pytest.fixture(scope="module")
 def fit(simulated):
     shuffled = TABLE.sample(frac=1, random_state=3)
-    return pg.fit(simulated.grades, SPEC, covariates=shuffled, seed=1, progressbar=False)
+    # A short run is enough for recovery; chapter 14 asserts that the default one converges.
+    with warnings.catch_warnings(action="ignore", category=pg.ConvergenceWarning):
+        return pg.fit(
+            simulated.grades,
+            SPEC,
+            covariates=shuffled,
+            draws=500,
+            tune=250,
+            seed=1,
+            progressbar=False,
+        )
 
 
 def test_recovers_simulated_effects(simulated, fit):
-    assert fit.diagnostics().converged
     found = fit.parameters()
+    assert found.loc[list(EFFECTS), "r_hat"].max() < 1.05
     assert sorted(found.index) == sorted(simulated.parameters.index)
     assert ((found["mean"] - simulated.parameters).abs() / found["sd"]).max() < 3.5
     for name, effect in EFFECTS.items():
