@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import peergrades as pg
 from peergrades import responses
-from peergrades.partial_credit import ordinal_likelihood
+from peergrades.kernels.ordinal import ordinal_likelihood
 
 DIFFICULTIES = {"hw1": 1.0, "hw2": 0.0, "hw3": -1.0, "hw4": -4.5}  # nobody gets a 1 in hw4
 TRUTH = {"sigma[alpha]": 1.2, "sigma[beta]": 0.8, "mu[log_eta2]": 0.0}

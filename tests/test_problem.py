@@ -90,3 +90,8 @@ def test_simulated_grades_have_the_variance_that_the_parameters_imply():
     assert set(table["grader"].value_counts()) == {6}
     with pytest.raises(ValueError, match=r"no parameter sigma\[gamma\]"):
         pg.simulate(parameters={"sigma[gamma]": 1})
+
+
+def test_whole_numbers_in_priors_keep_their_sign():
+    model = pg.build_model(GRADES, "M4", priors=pg.Priors(delta_mean=-50))
+    assert model["delta_mean"].get_value() == -50

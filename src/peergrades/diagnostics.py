@@ -155,7 +155,9 @@ def diagnose(
     posterior: xr.Dataset, divergences: int, structural: xr.Dataset | None = None
 ) -> Diagnostics:
     """Check every quantity. If `posterior` is thinned, `structural` holds some unthinned."""
-    names, ess, r_hat = [], [], []
+    names: list[str] = []
+    ess: list[float] = []
+    r_hat: list[float] = []
     variables = dict(posterior.items()) | dict(structural.items() if structural else {})
     for variable in variables.values():
         draws = variable.to_numpy().reshape(*variable.shape[:2], -1)

@@ -11,8 +11,12 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from peergrades import population
 from peergrades.guide import Guide
-from peergrades.kernels import censored_likelihood, informed_theta, integrated_likelihood
-from peergrades.partial_credit import ordinal_likelihood
+from peergrades.kernels import (
+    censored_likelihood,
+    informed_theta,
+    integrated_likelihood,
+    ordinal_likelihood,
+)
 from peergrades.problem import Problem
 from peergrades.traits import data
 

@@ -1,4 +1,4 @@
-"""The four inner loops of the log density, with their gradients, compiled by Numba.
+"""The inner loops of the log density, with their gradients, compiled by Numba.
 
 PyTensor can derive all of this, but its version is several times slower to run and to compile.
 """
@@ -6,5 +6,12 @@ PyTensor can derive all of this, but its version is several times slower to run 
 from peergrades.kernels.censored import censored_likelihood
 from peergrades.kernels.informed import informed_theta, informed_traits
 from peergrades.kernels.integrated import integrated_likelihood
+from peergrades.kernels.ordinal import ordinal_likelihood
 
-__all__ = ["censored_likelihood", "informed_theta", "informed_traits", "integrated_likelihood"]
+__all__ = [
+    "censored_likelihood",
+    "informed_theta",
+    "informed_traits",
+    "integrated_likelihood",
+    "ordinal_likelihood",
+]

@@ -1,4 +1,4 @@
-"""The ordinal likelihood, as a compiled kernel: Masters's partial credit model."""
+"""The ordinal likelihood: Masters's partial credit model."""
 
 from __future__ import annotations
 
