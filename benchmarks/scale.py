@@ -31,7 +31,7 @@ import peergrades as pg
 from benchmarks.parts import choose, merge
 from benchmarks.record import DATA, record
 
-SIZES = (100, 300, 1000, 3000, 10000)
+SIZES: tuple[Any, ...] = (100, 300, 1000, 3000, 10000)
 METHODS = ("nuts", "advi")
 ASSESSMENTS, GRADERS, CLASS_SEED, FIT_SEED = 4, 5, 16, 1
 # Abler students are steadier and grade with less noise. The rest are `pg.simulate`'s defaults.
