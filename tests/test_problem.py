@@ -95,3 +95,11 @@ def test_simulated_grades_have_the_variance_that_the_parameters_imply():
 def test_whole_numbers_in_priors_keep_their_sign():
     model = pg.build_model(GRADES, "M4", priors=pg.Priors(delta_mean=-50))
     assert model["delta_mean"].get_value() == -50
+
+
+@pytest.mark.parametrize(
+    ("design", "phi"), [((60, 1, 3), "common"), ((60, 1, 5), "student"), ((300, 1, 3), "student")]
+)
+def test_auto_shares_the_noise_only_when_grades_are_very_few(design, phi):
+    grades = pg.simulate(*design, likelihood="censored", scale=(0, 10), seed=1).grades
+    assert pose(grades, "auto", "auto", "scaled").spec.phi == phi

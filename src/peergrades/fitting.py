@@ -54,7 +54,8 @@ def fit(
     model : {"auto", "M1", "M2", "M3", "M4", "Piech"} or Spec
         The names mean what they do in the paper, for one assessment or for several. "auto"
         is M4; under the censored likelihood it adds ``hedge=0.5`` and, if a tenth or more
-        of the marks are at the top of the scale, ``full_marks=True``.
+        of the marks are at the top of the scale, ``full_marks=True``. In a small class whose
+        graders gave about three grades each, or fewer, it also sets ``phi="common"``.
     likelihood : {"auto", "normal", "censored", "ordinal"}
         "auto" is censored if marks are coarse or pile up at an end, and otherwise normal.
     priors : {"scaled", "paper"} or Priors

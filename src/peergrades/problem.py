@@ -25,6 +25,8 @@ FULL_MARKS_SHARE = 0.1
 # Real teachers agree with the model in some classes and with the peer mean in others, and
 # peer grades cannot say which. Equal weights need no tuning.
 HEDGE = 0.5
+# With fewer grades than this, in all and from each grader, a noise for each only upsets NUTS.
+SMALL_CLASS, FEW_REVIEWS = 500, 3.5
 
 
 class Problem:
@@ -136,6 +138,9 @@ class Problem:
             spec = replace(spec, full_marks=piled, hedge=HEDGE)
             if piled:
                 self.notes.append("Allowing for graders who give full marks whatever the work.")
+            if self.n_peer < SMALL_CLASS and self.n_peer / len(set(self.grader)) < FEW_REVIEWS:
+                spec = replace(spec, phi="common")
+                self.notes.append("Too few grades to tell graders' noise apart: all share one.")
             self.notes.append("Scores will lie halfway between the model's and the peer mean.")
         if spec.growth:
             # By default the times follow the order of the file's rows, which may be wrong.
