@@ -18,10 +18,10 @@ import peergrades as pg
 from benchmarks.parts import choose
 from benchmarks.record import record
 from peergrades.comparison import pointwise
+from peergrades.grades import WORK
 
 SEED = 9
 CLASSES = ("A", "C")
-WORK = ["examinee", "assessment"]
 N_SIMULATED, N_STAFF_DRAWS, STAFF_WORKS = 5, 20, 5
 # Enough for a posterior mean. Short of our convergence bar, so each table keeps the R-hat.
 SHORT = {"likelihood": "censored", "chains": 2, "draws": 300, "tune": 200, "progressbar": False}

@@ -148,8 +148,6 @@ class Problem:
             self.notes.append(f"Times: {', '.join(f'{name} = {t[0]:g}' for name, t in times)}.")
         if spec.full_marks and self.likelihood != "censored":
             raise ValueError('full_marks=True needs likelihood="censored".')
-        if bool(spec.formulas) != (self.predictors is not None):
-            raise ValueError("Covariates need both Spec(formulas=...) and a covariates= table.")
         return spec
 
     @cached_property
@@ -183,9 +181,10 @@ def pose(
     if staff is not None:
         staff = align_staff(staff, grades)
         staff = staff if len(staff) else None
+    formulas = model.formulas if isinstance(model, Spec) else {}
+    if bool(formulas) != (covariates is not None):
+        raise ValueError("Covariates need both Spec(formulas=...) and a covariates= table.")
     predictors = None
     if covariates is not None:
-        if not isinstance(model, Spec) or not model.formulas:
-            raise ValueError("Covariates need both Spec(formulas=...) and a covariates= table.")
-        predictors = design_matrix(model.formulas, align_covariates(covariates, grades))
+        predictors = design_matrix(formulas, align_covariates(covariates, grades))
     return Problem(grades, model, likelihood, priors, staff, predictors)

@@ -72,4 +72,4 @@ def _censored(
     return np.asarray(logp + np.log(product)), d_theta, d_beta, d_log_phi2, d_pi, d_delta
 
 
-censored_likelihood = likelihood_kernel(_censored, 5)
+censored_likelihood = likelihood_kernel(_censored, [1] * 5)

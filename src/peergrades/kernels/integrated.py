@@ -54,4 +54,4 @@ def _integrated(
     return np.asarray(-0.5 * deviance), d_mean, d_sd, d_beta, d_log_phi2, d_delta
 
 
-integrated_likelihood = likelihood_kernel(_integrated, 5)
+integrated_likelihood = likelihood_kernel(_integrated, [1] * 5)

@@ -58,11 +58,11 @@ class Kernel(Op):
         return gradients + [pt.zeros_like(v, dtype="float64") for v in inputs[len(gradients) :]]
 
 
-def likelihood_kernel(function: Any, n_parameters: int) -> Kernel:
+def likelihood_kernel(function: Any, parameter_ndims: Sequence[int]) -> Kernel:
     """For a function that returns a log-likelihood and then its gradient in each parameter."""
     return Kernel(
         function,
-        [0] + [1] * n_parameters,
+        [0, *parameter_ndims],
         lambda _, outputs, cotangents: [cotangents[0] * slope for slope in outputs[1:]],
     )
 

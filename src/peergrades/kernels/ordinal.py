@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from peergrades.kernels.op import Array, Kernel, jit
+from peergrades.kernels.op import Array, jit, likelihood_kernel
 
 
 @jit
@@ -58,8 +58,4 @@ def _partial_credit(
     return np.asarray(logp), d_theta, d_beta, d_log_phi2, d_delta, d_kappa
 
 
-ordinal_likelihood = Kernel(
-    _partial_credit,
-    [0, 1, 1, 1, 1, 2],
-    lambda _, outputs, cotangents: [cotangents[0] * slope for slope in outputs[1:]],
-)
+ordinal_likelihood = likelihood_kernel(_partial_credit, [1, 1, 1, 1, 2])
