@@ -7,8 +7,8 @@ export PYTHON
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 	-n $(WORKERS) --dist loadfile --no-loadscope-reorder
 # These compile no model.
-QUICK := tests/data tests/public/test_datasets.py tests/book/test_book_chapters.py \
-	tests/book/test_book_reader.py tests/book/test_book_rules.py tests/book/test_book_setup.py
+QUICK := tests/data tests/classroom/reading tests/public/test_datasets.py \
+	tests/book/test_book_chapters.py tests/book/test_book_reader.py tests/book/test_book_rules.py tests/book/test_book_setup.py
 
 .PHONY: book reader lab assignments check test lint notebooks launch bench studies clean \
 	venv venv-dev

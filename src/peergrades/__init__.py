@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from peergrades import datasets
 from peergrades import design as design
+from peergrades.classroom.reading import read_grades
 from peergrades.data.grades import Grades, GradesWarning
-from peergrades.data.reading import read_grades
 from peergrades.model.priors import Priors
 from peergrades.model.spec import Growth, Spec
 
@@ -16,10 +16,9 @@ if TYPE_CHECKING:
     from peergrades import baselines, handback, plots, style
     from peergrades.analysis.comparison import compare
     from peergrades.analysis.generalisability import reliability, reviews_needed
+    from peergrades.fitting import build_model, fit, prior_predictive
     from peergrades.posterior.diagnostics import ConvergenceWarning
     from peergrades.posterior.results import Fit, load_fit
-    from peergrades.sampling.fitting import fit
-    from peergrades.sampling.models import build_model, prior_predictive
     from peergrades.simulation import simulate
 
 __version__ = "0.2.0"
@@ -51,11 +50,11 @@ __all__ = [
 _HOMES = {
     "ConvergenceWarning": "posterior.diagnostics",
     "Fit": "posterior.results",
-    "build_model": "sampling.models",
+    "build_model": "fitting",
     "compare": "analysis.comparison",
-    "fit": "sampling.fitting",
+    "fit": "fitting",
     "load_fit": "posterior.results",
-    "prior_predictive": "sampling.models",
+    "prior_predictive": "fitting",
     "reliability": "analysis.generalisability",
     "reviews_needed": "analysis.generalisability",
     "simulate": "simulation",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peergrades.data.grades import WORK, Grades
+from peergrades.data.grades import WORK, Grades, require_grades
 from peergrades.model.problem import Problem, pose
 from peergrades.model.spec import check_choice
 from peergrades.posterior.diagnostics import Diagnostics, diagnose
@@ -46,8 +46,7 @@ def median(grades: Grades) -> pd.DataFrame:
 
 
 def _aggregate(grades: Grades, rule: str) -> pd.DataFrame:
-    if not isinstance(grades, Grades):
-        raise TypeError(f"Expected the result of read_grades(), not a {type(grades).__name__}.")
+    require_grades(grades)
     works = grades.table.groupby(WORK, as_index=False)["grade"].agg(rule)
     no_bound = np.full(len(works), np.nan)
     return score_table(grades, works[WORK], works["grade"].to_numpy(), no_bound, no_bound)

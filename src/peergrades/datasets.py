@@ -17,8 +17,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from peergrades.classroom.reading import read_grades
 from peergrades.data.grades import Grades, GradesWarning
-from peergrades.data.reading import read_grades
 
 __all__ = ["DataUnavailable", "Dataset", "load", "simulated_class"]
 

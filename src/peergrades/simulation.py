@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from peergrades.data.covariates import design_matrix, some
+from peergrades.data.covariates import design_matrix
+from peergrades.data.design import some
 from peergrades.data.grades import Grades
 from peergrades.model import mark_distributions
 from peergrades.model.problem import LIKELIHOODS

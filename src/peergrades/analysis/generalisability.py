@@ -11,7 +11,7 @@ import pandas as pd
 
 from peergrades.analysis.variance_parts import Components, components
 from peergrades.model.spec import check_choice
-from peergrades.posterior.results import Fit
+from peergrades.posterior.results import Fit, unpack
 from peergrades.posterior.tables import INTERVAL, with_interval
 
 Array = np.ndarray
@@ -146,4 +146,4 @@ def _components(fit: Fit, of: str) -> Components:
         raise ValueError("Under a growth curve reliability changes with time. Fit without one.")
     if of == "student" and (len(fit.grades.assessments) == 1 or not fit.spec.pool_works):
         raise ValueError('of="student" needs several assessments and a model that pools them.')
-    return components(fit._problem, fit.idata["posterior"].to_dataset())
+    return components(*unpack(fit))

@@ -1,1 +1,1 @@
-"""A checked table of grades: reading it, and what its design can support."""
+"""A checked table of grades: what it holds, and what its design can support. It opens no file."""

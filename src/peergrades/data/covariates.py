@@ -7,17 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from peergrades.data.design import some
 from peergrades.data.grades import Grades
 
 # Text such as "1", "2", "3" may well name sections; dozens of such values are measurements.
 MOST_NUMBERED_GROUPS = 8
-
-
-def some(values: object, most: int = 5) -> str:
-    """The first few of `values`, for an error message."""
-    items = [str(value) for value in np.asarray(values)]
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
 
 
 def align_covariates(covariates: pd.DataFrame, grades: Grades) -> pd.DataFrame:

@@ -222,6 +222,11 @@ class Grades:
         )
 
 
+def require_grades(grades: object) -> None:
+    if not isinstance(grades, Grades):
+        raise TypeError(f"Expected the result of read_grades(), not a {type(grades).__name__}.")
+
+
 def works_without_grades(listed: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Return each work (examinee, assessment) of `listed` that has no row in `table`."""
     works = listed[WORK].drop_duplicates()

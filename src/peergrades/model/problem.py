@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from peergrades.data.covariates import align_covariates, design_matrix
 from peergrades.data.design import require_fittable
-from peergrades.data.grades import WORK, Grades
+from peergrades.data.grades import WORK, Grades, require_grades
 from peergrades.data.grid import at_mark, find_step, why_censor
-from peergrades.data.staff import read_staff
 from peergrades.model import defaults
 from peergrades.model.priors import FULL_MARKS_SPREAD, Priors, resolve_priors
 from peergrades.model.spec import (
@@ -218,12 +216,11 @@ def pose(
     model: str | Spec,
     likelihood: str,
     priors: str | Priors,
-    staff: pd.DataFrame | str | Path | None = None,
+    staff: pd.DataFrame | None = None,
     covariates: pd.DataFrame | None = None,
 ) -> Problem:
-    """Check what a user passed, and make a `Problem` of it."""
-    if not isinstance(grades, Grades):
-        raise TypeError(f"Expected the result of read_grades(), not a {type(grades).__name__}.")
+    """Check what a user passed, and make a `Problem` of it. The staff's table is already read."""
+    require_grades(grades)
     require_fittable(grades.table)
     formulas = model.formulas if isinstance(model, Spec) else {}
     if bool(formulas) != (covariates is not None):
@@ -231,9 +228,4 @@ def pose(
     predictors = None
     if covariates is not None:
         predictors = design_matrix(formulas, align_covariates(covariates, grades))
-    return Problem(grades, model, likelihood, priors, staff_table(staff, grades), predictors)
-
-
-def staff_table(staff: pd.DataFrame | str | Path | None, grades: Grades) -> pd.DataFrame | None:
-    table = None if staff is None else read_staff(staff, grades)
-    return table if table is not None and len(table) else None
+    return Problem(grades, model, likelihood, priors, staff, predictors)

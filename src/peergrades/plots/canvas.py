@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
-from peergrades.data.covariates import some
+from peergrades.data.design import some
 from peergrades.data.grades import Grades
 
 # Ids are users' text: a pair of dollar signs in one must not start a formula.

@@ -147,7 +147,7 @@ class Batch:
         others, theta = np.full((self.size, len(p.y)), -np.inf), mean[:, p.unit]
         for z in np.linspace(-1, 1, n_nodes) * QUADRATURE_REACH:
             node = (mean + sd * z)[:, p.unit]
-            own = np.log(self._probability(node + self.offset) + 1e-300)
+            own = np.log(self.probability(node + self.offset) + 1e-300)
             joint = self.by_unit(own) - z**2 / 2
             weight = joint[:, p.unit] - own
             whole, others = np.logaddexp(whole, joint), np.logaddexp(others, weight)
@@ -155,7 +155,7 @@ class Batch:
                 theta = np.where(rng.random(theta.shape) < np.exp(weight - others), node, theta)
         return (whole[:, p.unit] - others)[:, : p.n_peer], theta
 
-    def _probability(self, location: Array) -> Array:
+    def probability(self, location: Array) -> Array:
         p, phi = self.p, self.phi[:, self.p.grader]
         if p.likelihood == "ordinal":
             kappa = self.draws["kappa"][:, p.assessment]

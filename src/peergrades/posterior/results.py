@@ -258,6 +258,11 @@ def finish(p: Problem, idata: xr.DataTree, rng: np.random.Generator) -> Fit:
     return Fit(p, idata)
 
 
+def unpack(fit: Fit) -> tuple[Problem, xr.Dataset]:
+    """A fit's problem and draws, for the parts of the package that compute with them."""
+    return fit._problem, fit._posterior
+
+
 def load_fit(path: str | Path) -> Fit:
     """Open a fit that `Fit.save` wrote, in this or any earlier release."""
     return Fit(*storage.read(Path(path).expanduser()))

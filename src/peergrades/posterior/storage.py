@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from peergrades.data.files import replacing
 from peergrades.data.grades import Grades
+from peergrades.files import replacing
 from peergrades.model.priors import Priors
 from peergrades.model.problem import Problem
 from peergrades.model.spec import Growth, Spec

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 
 from peergrades.data.grades import Grades, GradesWarning
 from peergrades.model.priors import Priors
-from peergrades.model.problem import Problem, staff_table
+from peergrades.model.problem import Problem
 from peergrades.posterior.results import Fit, finish
 
 NOTE = (
@@ -21,16 +20,16 @@ NOTE = (
 
 
 def all_full_marks(grades: Grades) -> bool:
-    if not isinstance(grades, Grades) or not len(grades):
+    if not len(grades):
         return False
     marks, tops = grades.table["grade"], {name: top for name, (_, top) in grades.scales.items()}
     return bool((marks == (grades.table["assessment"].map(tops) if tops else marks.max())).all())
 
 
-def unanimous_fit(grades: Grades, staff: pd.DataFrame | str | Path | None) -> Fit:
+def unanimous_fit(grades: Grades, staff: pd.DataFrame | None) -> Fit:
     """M1 with no variance at all: each of its few draws is the same."""
     p = Problem(grades, "M1", "normal", Priors())
-    p.all_staff = staff_table(staff, grades)
+    p.all_staff = staff
     p.notes.append(NOTE)
     warnings.warn(NOTE, GradesWarning, stacklevel=3)
     draw = xr.Dataset(

@@ -1,4 +1,4 @@
-"""Fit a model to peer grades."""
+"""From a `Problem` to a `Fit`, by the quickest sampler that works."""
 
 from __future__ import annotations
 
@@ -6,21 +6,15 @@ import gc
 import time
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from peergrades.data.grades import Grades
-from peergrades.model.priors import Priors
-from peergrades.model.problem import Problem, pose
-from peergrades.model.spec import Spec, check_choice
+from peergrades.model.problem import Problem
 from peergrades.posterior.results import Fit, finish
-from peergrades.posterior.unanimous import all_full_marks, unanimous_fit
 from peergrades.sampling.first_look import first_look, starting_values
-from peergrades.sampling.models import FORMS, in_form, reported_variables
+from peergrades.sampling.models import in_form, reported_variables
 from peergrades.sampling.retry import Settings, lengths, until_converged
 
 FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
@@ -29,75 +23,19 @@ FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
 FULL_MARKS_DEPTH, FULL_MARKS_TUNE = 6, 200
 
 
-def fit(
-    grades: Grades,
-    model: str | Spec = "auto",
+def sample(
+    p: Problem,
+    method: str,
+    form: str,
+    rng: np.random.Generator,
     *,
-    likelihood: str = "auto",
-    priors: str | Priors = "scaled",
-    staff: pd.DataFrame | str | Path | None = None,
-    covariates: pd.DataFrame | None = None,
-    method: str = "nuts",
-    form: str = "integrated",
-    draws: int | None = None,
-    tune: int | None = None,
-    chains: int = 4,
-    target_accept: float | None = None,
-    seed: int | None = None,
-    progressbar: bool = True,
+    draws: int | None,
+    tune: int | None,
+    chains: int,
+    target_accept: float | None,
+    progressbar: bool,
 ) -> Fit:
-    """Fit a model of peer grades, and warn if it has not converged.
-
-    Parameters
-    ----------
-    grades : Grades
-        From `read_grades` or `simulate`. If every grade is the top mark, nothing is sampled:
-        each work gets that mark, with a warning.
-    model : {"auto", "auto-roles", "auto-works", "M1", "M2", "M3", "M4", "Piech"} or Spec
-        M1 to M4 and Piech mean what they do in the paper, for one assessment or for several.
-        "auto" is M4, and under the censored likelihood it adds what whole marks need; the
-        fit's notes say what. "auto-roles" is the same, except that how a student grades says
-        nothing about their own score. Under "auto-works" their other work says nothing either.
-    likelihood : {"auto", "normal", "censored", "ordinal"}
-        "auto" is censored if marks are coarse or pile up at an end, and otherwise normal.
-    priors : {"scaled", "tight", "paper"} or Priors
-        "scaled" follows the grades' mean and sd, so their units do not matter. "tight" also
-        holds the correlations, and the differences in consistency, near zero. An automatic
-        model under the censored likelihood takes "scaled" to mean "tight".
-    staff : DataFrame or path, optional
-        Works that staff graded, with columns examinee, assessment and grade. Scores are then
-        on the staff's standard, so these works should be picked at random.
-    covariates : DataFrame, optional
-        The columns that ``Spec(formulas=...)`` names, with one row per student. Ids go in a
-        column called `student`, or in the index.
-    method : {"nuts", "advi"}
-        "advi" is a mean-field approximation, for classes of thousands. Its scores are close to
-        those of NUTS, but do not trust it for students' consistency or structural parameters.
-        It makes `draws` independent draws (1,000), and has no use for `tune`, `chains`,
-        `target_accept` or `progressbar`.
-    form : {"integrated", "noncentred", "centred"}
-        How one and the same posterior is written for the sampler. "integrated" integrates
-        the true scores out where it can, and measures the other latent variables from where
-        the data put them. "noncentred" is the paper's form, which `build_model` returns.
-    draws, tune, chains : int, optional
-        Draws and warm-up iterations (400, or 200 with full marks) per chain, and the number of
-        chains. If `draws` is not given, the chains go on until the diagnostics pass: at least
-        500 draws and at most 6,000. If more than one draw in 1,000 diverges they start again
-        with smaller steps, at most twice. The best run is kept, and the fit's notes say so.
-    target_accept : float, optional
-        NUTS's target acceptance rate. Higher means smaller steps and fewer divergences.
-    seed : int, optional
-        The same seed gives the same draws on the same machine.
-    progressbar : bool
-        Setting the environment variable PEERGRADES_PROGRESS to 0 also hides the bar.
-    """
-    check_choice("method", method, ("nuts", "advi"))
-    check_choice("form", form, FORMS)
-    if method == "advi" and form == "centred":
-        raise ValueError('method="advi" needs form="integrated" or "noncentred".')
-    if all_full_marks(grades):
-        return unanimous_fit(grades, staff)
-    p, rng = pose(grades, model, likelihood, priors, staff, covariates), np.random.default_rng(seed)
+    """Choose the settings that the user left open, and sample."""
     if target_accept is None:
         # A few staff grades leave a funnel, on which the larger steps would diverge.
         smooth = p.likelihood == "normal" or (p.spec.full_marks and p.staff is None)
@@ -108,9 +46,7 @@ def fit(
     settings = Settings(*length, tune, chains, target_accept, progressbar)
     for note in p.notes:
         print(note)
-    result = _sample(p, method, form, settings, rng)
-    result.diagnostics().warn()
-    return result
+    return _sample(p, method, form, settings, rng)
 
 
 def _sample(

@@ -1,0 +1,1 @@
+"""Marks, gradebooks and feedback pages. `peergrades.handback` lists the public names."""

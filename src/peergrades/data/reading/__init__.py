@@ -1,5 +1,0 @@
-"""From an instructor's file to a table of peer grades."""
-
-from peergrades.data.reading.read import read_grades
-
-__all__ = ["read_grades"]
