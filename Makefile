@@ -10,7 +10,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 QUICK := tests/data tests/classroom/reading tests/public/test_datasets.py \
 	tests/book/test_book_chapters.py tests/book/test_book_reader.py tests/book/test_book_rules.py tests/book/test_book_setup.py
 
-.PHONY: book reader lab assignments check test lint notebooks launch bench studies clean \
+.PHONY: book reader lab assignments check test test-shifted lint notebooks launch bench studies clean \
 	venv venv-dev
 
 book: venv
@@ -32,6 +32,10 @@ check: lint
 
 test: lint book course-tools
 	$(PYTEST) tests book --nbval-lax --nbval-current-env --durations=10
+
+# Other draws from every sampler, as another processor would give.
+test-shifted:
+	SEED_SHIFT=$(or $(SEED_SHIFT),1) $(MAKE) test
 
 lint: venv-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 import chapters
+from seed_shift.sitecustomize import SHIFT  # importing it applies the shift
 
 pytest_plugins = ["nbval_long_cells"]
 
@@ -23,6 +24,10 @@ def pytest_configure(config):
             cores = sorted(os.sched_getaffinity(0))
             os.sched_setaffinity(0, cores[number % len(cores) :: workers] or cores)
         os.environ["LOKY_MAX_CPU_COUNT"] = str(max(1, os.cpu_count() // workers))
+
+
+def pytest_report_header():
+    return f"samplers' seeds: shifted by SEED_SHIFT={SHIFT}" if SHIFT else []
 
 
 class _RealData(dict):
