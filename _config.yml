@@ -17,7 +17,7 @@ execute:
   execute_notebooks: "off"
 
 exclude_patterns:
-  [".*", assignments, benchmarks, course, data, my-course, reader, src, studies, tests, tools]
+  [".*", assignments, benchmarks, binder, course, data, my-course, reader, src, studies, tests, tools]
 bibtex_bibfiles: [book/references.bib]
 
 parse:

@@ -2,10 +2,10 @@
 
     python -m benchmarks.real_classes [current] [f56fe40] [Stan]
 
-writes one row per fit to data/speed_real.csv. No time includes compiling. Release f56fe40 comes
-from the git history and fits its own default. Stan makes one run of its default length, without
-staff grades; it is charged its chains' CPU time, shared among the cores, and `sigma_beta` shows
-that it samples the same posterior. Close other programs first.
+writes one row per fit to data/results/speed_real.csv. No time includes compiling. Release f56fe40
+comes from the git history and fits its own default. Stan makes one run of its default length,
+without staff grades; it is charged its chains' CPU time, shared among the cores, and `sigma_beta`
+shows that it samples the same posterior. Close other programs first.
 """
 
 from __future__ import annotations

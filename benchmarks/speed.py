@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [PART ...]
 
-writes one row per fit to data/speed.csv. Naming parts repeats only those: stan, pymc and
+writes one row per fit to data/results/speed.csv. Naming parts repeats only those: stan, pymc and
 peergrades; each with compile- in front, which starts from an empty cache; and defaults.
 Stan needs the extra `bench` and a C++ compiler. Close other programs first.
 

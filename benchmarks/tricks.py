@@ -2,9 +2,9 @@
 
     python -m benchmarks.tricks ["real class"] ["212 students"] ["10,000 students"]
 
-writes data/tricks.csv. Each variant runs in a new process, after the same variant has fitted
-another class, so it pays only for the compiling that a user's next class would need. Times are
-CPU seconds. The smaller classes are sampled until they converge. The largest gets one short run
+writes data/results/tricks.csv. Each variant runs in a new process, after the same variant has
+fitted another class, so it pays only for the compiling that a user's next class would need. Times
+are CPU seconds. The smaller classes are sampled until they converge. The largest gets one short run
 of a fixed length, so read its time together with its ESS.
 """
 

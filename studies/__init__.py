@@ -1,1 +1,1 @@
-"""Studies too long for a chapter. Each writes a small table to data/."""
+"""Studies too long for a chapter. Each writes a small table to data/results/."""

@@ -2,7 +2,7 @@
 
     python -m studies.calibration [CASE ...]
 
-writes one row per replicate to data/calibration.csv. Naming cases repeats only those.
+writes one row per replicate to data/results/calibration.csv. Naming cases repeats only those.
 """
 
 from __future__ import annotations

@@ -29,7 +29,7 @@ DESIGNS = {
 
 def one_fit(design: str, replicate: int) -> tuple[pd.DataFrame, dict[str, object]]:
     """The structural parameters beside their truth, and a row that describes the fit."""
-    table = pd.read_csv(DATA / "paper_table5.csv", index_col="parameter")["truth"]
+    table = pd.read_csv(DATA / "paper/table5.csv", index_col="parameter")["truth"]
     values = dict(table.drop(["mu[delta]", "sigma[delta]"])) | DESIGNS[design]
     rng = np.random.default_rng([SEED, replicate])
     truth = pg.simulate(100, 6, 3, model=MODEL, parameters=values, seed=rng)

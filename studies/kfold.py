@@ -1,7 +1,8 @@
 """Compare censored models of the real classes by five-fold cross-validation.
 
 With three grades per work, PSIS-LOO is unreliable for many of them, so the models are refitted.
-data/kfold.csv also gives each model's error against the teacher, from a fit to all peer grades.
+data/results/kfold.csv also gives each model's error against the teacher, from a fit to all peer
+grades.
 """
 
 from __future__ import annotations

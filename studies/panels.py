@@ -1,6 +1,6 @@
 """Thin each complete panel to a few ratings per work, and predict the mean of the others.
 
-data/panels.csv has one row per thinning and method, with its mean squared error.
+data/results/panels.csv has one row per thinning and method, with its mean squared error.
 """
 
 from __future__ import annotations

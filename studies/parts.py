@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from studies.record import DATA
+from studies.record import RESULTS
 
 
 def choose(asked: Sequence[str], parts: Collection[str]) -> list[str]:
@@ -17,8 +17,8 @@ def choose(asked: Sequence[str], parts: Collection[str]) -> list[str]:
 
 
 def merge(name: str, new: pd.DataFrame, column: str, parts: Collection[str]) -> pd.DataFrame:
-    """The table data/NAME.csv with the parts in `new` replaced, in the order of `parts`."""
-    path = DATA / f"{name}.csv"
+    """The table data/results/NAME.csv with the parts in `new` replaced, in the order of `parts`."""
+    path = RESULTS / f"{name}.csv"
     if path.exists():
         old = pd.read_csv(path)
         new = pd.concat([new, old[~old[column].isin(new[column])]])

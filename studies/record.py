@@ -12,6 +12,7 @@ import joblib
 import pandas as pd
 
 DATA = Path(__file__).resolve().parent.parent / "data"
+RESULTS = DATA / "results"
 PACKAGES = ("peergrades", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
@@ -24,8 +25,8 @@ def processor() -> str:
 
 
 def record(name: str, table: pd.DataFrame, *, study: str, seed: Any, **details: Any) -> None:
-    """Write data/NAME.csv, and beside it NAME.json with the command, seed and versions."""
-    table.to_csv(DATA / f"{name}.csv", index=False, float_format="%.6g")
+    """Write data/results/NAME.csv, and beside it NAME.json with the command, seed and versions."""
+    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.6g")
     about = {
         "command": f"python -m {study if '.' in study else f'studies.{study}'}",
         "seed": seed,
@@ -33,4 +34,4 @@ def record(name: str, table: pd.DataFrame, *, study: str, seed: Any, **details: 
         "hardware": f"{processor()}, {joblib.cpu_count()} core(s) used, {platform.system()}",
         "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     }
-    (DATA / f"{name}.json").write_text(json.dumps(about, indent=2) + "\n")
+    (RESULTS / f"{name}.json").write_text(json.dumps(about, indent=2) + "\n")

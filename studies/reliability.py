@@ -25,7 +25,7 @@ SAMPLER: dict[str, Any] = {"draws": 200, "tune": 150, "chains": 2, "progressbar"
 
 def scenarios() -> dict[str, tuple[int, dict[str, Any]]]:
     """Each scenario's number of replicates, and its arguments to `simulate`."""
-    paper = pd.read_csv(DATA / "paper_table2.csv", index_col="parameter")["mean"]
+    paper = pd.read_csv(DATA / "paper/table2.csv", index_col="parameter")["mean"]
     uneven = {"sigma[beta]": 0.9, "sigma[log_phi2]": 1.2}
     whole = {"model": pg.Spec(full_marks=True), "likelihood": "censored", "scale": (0, 10)}
     return {

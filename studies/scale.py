@@ -3,13 +3,13 @@
     python -m studies.scale [100] [300] [1000] [3000] [10000] [nuts] [advi]
 
 fits each class by each method in a fresh process. Naming sizes or methods repeats only those.
-Close other programs first. It writes three tables:
+Close other programs first. It writes three tables to data/results/:
 
-data/scale.csv             One row per fit. `seconds` is `pg.fit` with its diagnostics, then
-                           `scores()` and `graders()`; `peak_mb` is the whole process's peak
-                           resident memory; `gradients` leaves out NUTS's warm-up.
-data/scale_students.csv    Scores and traits: each method against the truth, and ADVI against NUTS.
-data/scale_parameters.csv  The structural parameters by each method, beside the truth.
+scale.csv             One row per fit. `seconds` is `pg.fit` with its diagnostics, then
+                      `scores()` and `graders()`; `peak_mb` is the whole process's peak
+                      resident memory; `gradients` leaves out NUTS's warm-up.
+scale_students.csv    Scores and traits: each method against the truth, and ADVI against NUTS.
+scale_parameters.csv  The structural parameters by each method, beside the truth.
 """
 
 from __future__ import annotations

@@ -2,9 +2,10 @@
 
     python -m studies.scale_marks [nuts] [advi]
 
-writes data/scale_marks.csv. The columns are those of data/scale.csv, and the scores' RMSE and
-coverage. The scores are not hedged, since the truth is known to follow the model. Compare `cpu_s`:
-the stored run shared its cores with other programs, so its other times are too long.
+writes data/results/scale_marks.csv. The columns are those of data/results/scale.csv, and the
+scores' RMSE and coverage. The scores are not hedged, since the truth is known to follow the model.
+Compare `cpu_s`: the stored run shared its cores with other programs, so its other times are too
+long.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ from peergrades.simulation import Simulation
 from studies.record import DATA
 
 SEEDS = {"several_assessments": 7, "single_assessment": 8}
-ESTIMATES = {"several_assessments": "paper_table2.csv", "single_assessment": "paper_table4.csv"}
+ESTIMATES = {"several_assessments": "paper/table2.csv", "single_assessment": "paper/table4.csv"}
 # How many students take part in 1, 2, 3 and 4 assessments. The paper gives only the totals
 # (274, of whom 212 completed at least three), so the split within each is ours.
 ATTENDANCE = {1: 31, 2: 31, 3: 24, 4: 188}

@@ -114,6 +114,12 @@ def runs_without_its_hidden_cells(notebook: NotebookNode) -> Iterator[str]:
         yield f"A cell that readers see uses {name!r}, which no such cell defines."
 
 
+def runs_outside_the_repository(notebook: NotebookNode) -> Iterator[str]:
+    for cell in _shown_code(notebook):
+        if re.search(r"""["']\.\.[/"']|^\s*(from|import) studies\b""", cell.source, re.MULTILINE):
+            yield f"{_name(cell)} needs the repository; find a file with pg.datasets.path."
+
+
 def figures_have_caption_and_alt_text(notebook: NotebookNode) -> Iterator[str]:
     for cell in chapters.cells(notebook, "code"):
         images = sum(any("image/" in kind for kind in out.get("data", {})) for out in cell.outputs)
@@ -192,6 +198,7 @@ def rules_for(path: Path) -> list[Rule]:
         names_no_machine_path,
         runs_without_the_real_data,
         runs_without_its_hidden_cells,
+        runs_outside_the_repository,
         code_fits_the_page,
     ]
     teaching: list[Rule] = [

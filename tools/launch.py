@@ -2,9 +2,10 @@
 
 Usage: python tools/launch.py [--again] book/03-model.ipynb ...
 
-The tracked files are copied to _build/launch, where postBuild runs with empty caches. Then each
-chapter runs once, in a new process on one CPU, with as many at a time as there are cores. The
-libraries are those of this environment. It needs Linux.
+The tracked files are copied to _build/launch, where binder/postBuild runs with empty caches. Then
+each chapter runs once, in a new process on one CPU, with as many at a time as there are cores. The
+package is imported from the copy's src/, as Binder's editable install has it. Nothing is installed:
+the libraries are those of this environment. It needs Linux.
 """
 
 import argparse
@@ -46,7 +47,7 @@ def main() -> int:
         shutil.rmtree(CLONE, ignore_errors=True)
     copy_tracked_files()
     # Go on if this fails: the reader's copies may need numbers that only the run will store.
-    status = 0 if options.again else in_clone("./postBuild", *options.notebooks)
+    status = 0 if options.again else in_clone("binder/postBuild", *options.notebooks)
 
     # On Linux a thread has an affinity of its own, which the processes that it starts inherit.
     cores = list(os.sched_getaffinity(0))
@@ -54,7 +55,7 @@ def main() -> int:
     with ThreadPoolExecutor(
         len(cores), initializer=lambda: os.sched_setaffinity(0, [cores.pop()])
     ) as pool:
-        execute = ["./start", "python", "tools/execute.py"]
+        execute = ["binder/start", "python", "tools/execute.py"]
         return max(status, *pool.map(lambda path: in_clone(*execute, path), longest_first))
 
 

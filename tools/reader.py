@@ -2,8 +2,8 @@
 
 Usage: python tools/reader.py [--assignments]
 
-The copies go in reader/, or without solutions and outputs in assignments/. Both folders are beside
-book/, so that a chapter's relative paths hold. A copy that someone has edited is left alone.
+The copies go in reader/, or without solutions and outputs in assignments/. A copy runs in any
+folder. One that someone has edited is left alone.
 """
 
 import argparse
@@ -22,6 +22,7 @@ import chapters
 import citations
 import markup
 import pages
+import prerequisites
 import questions
 import solutions
 import targets
@@ -89,6 +90,8 @@ def convert(
     if number := page.target(name).number:
         cells[0].source = cells[0].source.replace("# ", f"# {number}. ", 1)
     copy = new_notebook(cells=_without_blanks(cells))
+    if chapters.cells(source, "code"):
+        copy.cells.insert(1, prerequisites.cell())
     copy.metadata.kernelspec = chapters.KERNEL
     copy.metadata.language_info = {"name": "python"}
     copy.metadata.written = _fingerprint(copy)

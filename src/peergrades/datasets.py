@@ -20,7 +20,7 @@ import pandas as pd
 from peergrades.classroom.reading import read_grades
 from peergrades.data.grades import Grades, GradesWarning
 
-__all__ = ["DataUnavailable", "Dataset", "load", "simulated_class"]
+__all__ = ["DataUnavailable", "Dataset", "load", "path", "simulated_class"]
 
 _GITHUB = "https://raw.githubusercontent.com"
 _BASE_URLS = {
@@ -107,6 +107,17 @@ def simulated_class() -> Grades:
     """
     with resources.as_file(_bundled("simulated_class.csv")) as path:
         return replace(read_grades(path), simulated=True)
+
+
+def path(name: str) -> Path:
+    """Return the path of a file of the book's ``data/`` folder, such as "paper/table2.csv"."""
+    here = Path(__file__).resolve()
+    # A wheel carries a copy of the folder, and an editable install uses the repository's.
+    wheel = here.parent / "bundled" / "data"
+    folder = wheel if wheel.is_dir() else here.parents[2] / "data"
+    if not (folder / name).is_file():
+        raise FileNotFoundError(f"The book's data have no file {name!r}. They are in {folder}.")
+    return folder / name
 
 
 def _bundled(name: str) -> Traversable:

@@ -8,6 +8,7 @@ import chapter_rules
 import chapters
 import pages
 import reader
+from peergrades import datasets
 
 MYST = re.compile(r"\{[a-z:-]+\}`|^(:::|```)\{|^:::|^\([\w-]+\)=|\$\$ \(|data-glue", re.MULTILINE)
 
@@ -35,6 +36,12 @@ def test_the_contents_list_every_page(book):
 @pytest.mark.parametrize("path", chapters.notebooks(), ids=lambda path: path.stem)
 def test_notebook_keeps_the_rules(path):
     assert chapter_rules.breaches(path) == []
+
+
+def test_every_file_that_a_notebook_names_exists(book):
+    code = "\n".join(text(page, "code") for page in book.values())
+    names = re.findall(r'(?:datasets\.path|example)\(\s*"([^"]+)"', code)
+    assert names and all(datasets.path(name).stat().st_size for name in names)
 
 
 def test_the_readers_copies_hold_no_myst(copies):
@@ -66,6 +73,7 @@ def test_an_assignment_has_the_chapters_code_but_for_its_solutions(name, book):
     solution = r"(?s)\{solution-start\}.*?\{solution-end\}"
     marked, cuts = re.subn(solution, f"<code>{reader.ANSWER_HERE}</code>", marked)
     copy = reader.convert(name, book[name], pages.all_targets(book), assignment=True)
+    copy.cells = [cell for cell in copy.cells if cell.id != "prerequisites"]
     code = re.sub(r"# Click to show the code.*\n", "", text(copy, "code"))
     assert cuts >= 3
     assert code.split() == " ".join(re.findall(r"(?s)<code>(.*?)</code>", marked)).split()

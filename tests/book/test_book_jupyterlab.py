@@ -11,7 +11,6 @@ import time
 import pytest
 from jupyter_server.serverapp import list_running_servers
 
-import chapters
 import pages
 import reader
 
@@ -39,7 +38,6 @@ def browser():
 def address(browser, tmp_path_factory):
     """Of the chapter, on a server that has its own settings and serves a fresh reader/."""
     root, home = tmp_path_factory.mktemp("checkout"), tmp_path_factory.mktemp("jupyter")
-    (root / "data").symlink_to(chapters.ROOT / "data")
     reader.write_copies(root / "reader", pages.read_all())
     for plugin, values in SETTINGS.items():
         file = home / "lab" / "user-settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
@@ -109,7 +107,7 @@ def test_a_citation_leads_to_its_reference(lab):
 
 def test_the_first_cells_run(lab):
     lab.get_by_text("Python 3 (ipykernel) | Idle").wait_for()
-    for number in (1, 2):
+    for number in (1, 2, 3):
         cell = lab.locator(".jp-CodeCell").nth(number - 1)
         cell.locator(".jp-InputPrompt, .jp-InputPlaceholder .jp-Placeholder-prompt").first.click()
         lab.keyboard.press("Control+Enter")

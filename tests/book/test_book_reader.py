@@ -1,5 +1,7 @@
 """The reader's copy of a tiny book says in plain Markdown what its source says in MyST."""
 
+import importlib.metadata
+
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
@@ -114,9 +116,31 @@ def test_equations_are_numbered_and_survive_in_a_quotation(book):
 
 def test_a_figure_has_folded_code_and_a_caption_and_checks_are_gone(book):
     copy = copy_of(book)
-    assert copy.cells[1].metadata.jupyter.source_hidden
-    assert copy.cells[2].source == "**Fig. 4.1.** See $a$."
+    assert copy.cells[2].metadata.jupyter.source_hidden
+    assert copy.cells[3].source == "**Fig. 4.1.** See $a$."
     assert "hidden" not in text(copy)
+
+
+def test_the_first_code_is_silent_when_all_is_installed(book, capsys):
+    exec(chapters.cells(copy_of(book), "code")[0].source, {})
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("url", "source"),
+    [("https://github.com/O/N", "git+https://github.com/O/N@main"), ("", "/path/to/repository")],
+)
+def test_the_first_code_says_what_is_missing_and_how_to_get_it(
+    book, tmp_path, monkeypatch, url, source
+):
+    (tmp_path / "_config.yml").write_text(f"repository: {{url: '{url}', branch: main}}")
+    monkeypatch.setattr(chapters, "ROOT", tmp_path)
+    code = chapters.cells(copy_of(book), "code")[0].source
+    rest = [d for d in importlib.metadata.distributions() if d.name != "peergrades"]
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: rest)
+    with pytest.raises(ModuleNotFoundError, match="needs peergrades\\.") as raised:
+        exec(code, {})
+    assert str(raised.value).splitlines()[-1].startswith(f'%pip install "{source}" graphviz ')
 
 
 def test_each_choice_folds_its_explanation(book):

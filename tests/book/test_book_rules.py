@@ -79,6 +79,8 @@ def test_a_chapter_too_large_for_binder_is_caught(chapter):
         ("print(total)", "answer", "students' copy uses 'answer'"),
         ("answer = 42", "answer = limit", "readers see uses 'limit'"),
         ("print(total)", "from myst_nb import glue", "not tagged remove-cell"),
+        ("print(total)", "open('../data/a.csv')", "needs the repository"),
+        ("print(total)", "from studies import growth", "needs the repository"),
         ("print(total)", "#" * 80, "more than 79 characters"),
         ("print(total)", "total.datasets.load('A')", "not tagged real-data"),
         ("print(total)", "'/home/someone/grades.csv'", "machine's path"),

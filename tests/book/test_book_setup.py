@@ -1,13 +1,16 @@
 """The scripts that choose a Python and that start Binder's session."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import chapters
 
@@ -39,12 +42,31 @@ def test_a_python_with_no_wheels_is_refused(tmp_path, pretence):
     assert "3.12, 3.13 or 3.14" in done.stderr and "Intel Mac" in done.stderr
 
 
+def test_binder_installs_the_checkout_itself_as_make_launch_assumes():
+    """With a binder/ folder, this is the only command by which repo2docker installs anything."""
+    command = "-m pip install -r binder/requirements.txt"
+    offline = "--dry-run --no-index --no-deps --no-build-isolation --quiet --report -"
+    report = subprocess.check_output(
+        [sys.executable, *command.split(), *offline.split()], cwd=chapters.ROOT
+    )
+    sources = [item["download_info"] for item in json.loads(report)["install"]]
+    assert sources == [{"url": chapters.ROOT.as_uri(), "dir_info": {"editable": True}}]
+
+
+def test_the_pins_replace_binders_notebook_with_one_that_takes_our_jupyterlab():
+    pins = (chapters.ROOT / "requirements.txt").read_text().splitlines()
+    assert f"notebook=={metadata.version('notebook')}" in pins
+    needs = {need.name: need for need in map(Requirement, metadata.requires("notebook"))}
+    (pinned,) = [pin.partition("==")[2] for pin in pins if pin.startswith("jupyterlab==")]
+    assert pinned in needs["jupyterlab"].specifier
+
+
 @pytest.mark.parametrize("writable", [True, False])
 def test_binders_session_gets_the_warm_cache_in_a_folder_that_it_can_write(writable):
     with tempfile.TemporaryDirectory() as name:
         checkout = Path(name)
         checkout.chmod(0o777)
-        shutil.copy(chapters.ROOT / "start", checkout)
+        shutil.copytree(chapters.ROOT / "binder", checkout / "binder")
         kernels = checkout / ".compiled" / "kernels"
         kernels.mkdir(parents=True)
         (kernels / "model").write_text("warm ")
@@ -52,7 +74,7 @@ def test_binders_session_gets_the_warm_cache_in_a_folder_that_it_can_write(writa
             folder.chmod(0o777 if writable else 0o555)
         session = 'cd "$NUMBA_CACHE_DIR" && touch new && cat model && echo "$NUMBA_CACHE_DIR"'
         said = subprocess.check_output(
-            [checkout / "start", "sh", "-c", session],
+            [checkout / "binder" / "start", "sh", "-c", session],
             env=os.environ | {"TMPDIR": name},
             user=65534 if os.geteuid() == 0 else None,  # root can write anywhere
             text=True,

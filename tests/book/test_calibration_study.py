@@ -55,12 +55,12 @@ def test_the_studys_own_simulator_agrees_with_the_packages():
 
 
 def test_the_stored_study_has_every_replicate_of_every_case():
-    stored = pd.read_csv(parts.DATA / "calibration.csv").groupby("case")["replicate"].nunique()
+    stored = pd.read_csv(parts.RESULTS / "calibration.csv").groupby("case")["replicate"].nunique()
     assert stored.to_dict() == {name: case.replicates for name, case in calibration.CASES.items()}
 
 
 def test_repeating_one_part_keeps_the_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "DATA", tmp_path)
+    monkeypatch.setattr(parts, "RESULTS", tmp_path)
     pd.DataFrame({"part": list("aab"), "x": [1, 2, 3]}).to_csv(tmp_path / "s.csv", index=False)
     merged = parts.merge("s", pd.DataFrame({"part": ["a"], "x": [9]}), "part", ["b", "a"])
     assert merged.to_numpy().tolist() == [["b", 3], ["a", 9]]

@@ -57,6 +57,11 @@ def test_the_simulated_class():
     assert grades.simulated
 
 
+def test_a_file_that_the_book_lacks_is_named():
+    with pytest.raises(FileNotFoundError, match="no file 'paper/table7.csv'"):
+        datasets.path("paper/table7.csv")
+
+
 def test_an_unknown_name_lists_the_known_ones():
     with pytest.raises(ValueError, match="'A', 'B', 'C', 'MOOC', 'essays', 'round robin'"):
         datasets.load("D")

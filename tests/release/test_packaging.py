@@ -10,8 +10,13 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
+from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+import pages
+import reader
 
 ROOT = Path(__file__).resolve().parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -52,10 +57,47 @@ def test_the_installed_wheel_fits_the_bundled_class(from_wheel, tmp_path):
     assert int(scored) == 212 * 4
 
 
+def test_a_downloaded_chapter_runs_in_an_empty_folder(from_wheel, tmp_path):
+    name, book = "13-growth", pages.read_all()
+    copy = reader.convert(name, book[name], pages.all_targets(book), assignment=True)
+    copy.cells.append(new_code_cell("print(pg.datasets.path('paper/table5.csv'))"))
+    folder = tmp_path / "downloads"
+    folder.mkdir()
+    environment = os.environ | {"PYTHONPATH": str(from_wheel)}
+    NotebookClient(copy).execute(cwd=folder, env=environment)
+    assert Path(copy.cells[-1].outputs[0].text.strip()).is_relative_to(from_wheel)
+
+
+def test_the_wheel_carries_the_books_data_and_they_are_small(from_wheel):
+    def sizes(folder):
+        return {f.relative_to(folder): f.stat().st_size for f in folder.rglob("*.*")}
+
+    carried = sizes(from_wheel / "peergrades" / "bundled" / "data")
+    assert carried == sizes(ROOT / "data")
+    assert sum(carried.values()) < 3e6
+
+
+def test_the_sdist_installs_the_same_package_as_the_wheel(from_wheel, tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    pip("install", *tmp_path.glob("*.tar.gz"), "--target", tmp_path / "installed")
+    assert package_files(tmp_path / "installed") == package_files(from_wheel)
+
+
+def test_an_editable_install_reads_the_repositorys_data(tmp_path):
+    pip("install", "--editable", ROOT, "--target", tmp_path)
+    code = "import site; site.addsitedir('.'); import peergrades as pg; "
+    code += "print(pg.datasets.path('README.md'))"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert Path(found.strip()) == ROOT / "data" / "README.md"
+    assert not (tmp_path / "peergrades").exists()
+
+
 def test_a_git_url_installs_the_same_package_as_the_wheel(from_wheel, tmp_path):
     """The same bytes give the same fit, so it is not run twice."""
     repository = tmp_path / "repository"
-    shutil.copytree(ROOT / "src", repository / "src")
+    for folder in ("src", "data"):
+        shutil.copytree(ROOT / folder, repository / folder)
     for file in filter(Path.is_file, ROOT.iterdir()):
         if file.name != ".git":  # a file, in a linked work tree
             shutil.copy(file, repository)
