@@ -1,16 +1,8 @@
-"""The real classes, and their download from a server on this computer."""
+"""The real data sets, and the files that come with the package."""
 
-import hashlib
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-
-import pooch
 import pytest
 
 from peergrades import datasets
-
-MADE_UP = b"HomeworkID,GraderUserID,GradeeUserID,peerGrade,teacherGrade\n1,2,3,9,8\n1,3,2,6,7\n"
 
 
 @pytest.mark.parametrize(
@@ -51,6 +43,28 @@ def test_the_panels_are_all_but_complete(real_data, name, works, graders, scale)
     assert len(table) > 0.95 * works * graders and data.teacher.empty
 
 
+def test_class_e_has_two_scales_and_a_teachers_grade_for_every_work(real_data):
+    data = real_data["E"]
+    assert data.grades.scales == {"hw1": (0, 10), "hw2": (0, 10), "hw3": (0, 3), "hw4": (0, 3)}
+    assert data.grades.table.groupby("assessment")["grade"].max().tolist() == [10, 10, 3, 3]
+    works = data.grades.table[["examinee", "assessment"]].drop_duplicates()
+    assert len(works.merge(data.teacher)) == len(works) == 237
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "works", "graders", "scale"),
+    [
+        ("language models", 22_252, 2694, 52, (0, 10)),
+        ("speech", 26_660 + 29_450, 6090, 119 + 475, (1, 5)),
+        ("translations", 5008, 413, 135, (0, 4)),
+    ],
+)
+def test_the_large_sets_keep_every_row(real_data, name, size, works, graders, scale):
+    grades = real_data[name].grades
+    assert (len(grades), grades.table["grader"].nunique(), grades.scale) == (size, graders, scale)
+    assert grades.table.groupby(["examinee", "assessment"]).ngroups == works
+
+
 def test_the_simulated_class():
     grades = datasets.simulated_class()
     assert (len(grades.students), len(grades.assessments), len(grades)) == (212, 4, 4240)
@@ -63,60 +77,5 @@ def test_a_file_that_the_book_lacks_is_named():
 
 
 def test_an_unknown_name_lists_the_known_ones():
-    with pytest.raises(ValueError, match="'A', 'B', 'C', 'MOOC', 'essays', 'round robin'"):
+    with pytest.raises(ValueError, match="'A', 'B', 'C', 'E', 'MOOC', 'essays', 'round robin'"):
         datasets.load("D")
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    """Serve a made-up class A from `tmp_path`, and make it the only source."""
-    (tmp_path / "scpa/Exp.1").mkdir(parents=True)
-    for n in range(1, 5):
-        (tmp_path / f"scpa/Exp.1/controlGroup{n}.csv").write_bytes(MADE_UP)
-    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    address = f"http://127.0.0.1:{server.server_port}"
-    monkeypatch.setattr(datasets, "_BASE_URLS", {"scpa": f"{address}/scpa"})
-    monkeypatch.setattr(datasets, "_checksum", lambda name: hashlib.sha256(MADE_UP).hexdigest())
-    monkeypatch.setattr(pooch, "os_cache", lambda project: tmp_path / "cache")
-    monkeypatch.delenv("PEERGRADES_DATA", raising=False)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield server
-    stop(server)
-
-
-def stop(server):
-    server.shutdown()
-    server.server_close()
-
-
-def test_a_download_is_kept_for_next_time(server):
-    assert len(datasets.load("A").grades) == 8
-    stop(server)
-    assert datasets.load("A").teacher["grade"].tolist() == [8, 7] * 4
-
-
-def test_no_connection_says_what_to_do(server):
-    stop(server)
-    with pytest.raises(datasets.DataUnavailable, match="Cannot download.*PEERGRADES_DATA"):
-        datasets.load("A")
-
-
-def test_a_changed_download_is_refused_and_not_kept(server, tmp_path):
-    (tmp_path / "scpa/Exp.1/controlGroup1.csv").write_bytes(MADE_UP + b"1,4,2,0,7\n")
-    with pytest.raises(datasets.DataUnavailable, match="SHA256"):
-        datasets.load("A")
-    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
-
-
-def test_a_named_folder_is_checked_and_never_written_to(server, tmp_path, monkeypatch):
-    monkeypatch.setenv("PEERGRADES_DATA", str(tmp_path))
-    assert len(datasets.load("A").grades) == 8
-    last = tmp_path / "scpa/Exp.1/controlGroup4.csv"
-    last.write_bytes(b"changed")
-    with pytest.raises(datasets.DataUnavailable, match="SHA256"):
-        datasets.load("A")
-    last.unlink()
-    with pytest.raises(datasets.DataUnavailable, match="Cannot read.*controlGroup4"):
-        datasets.load("A")
-    assert not last.exists()
