@@ -1,7 +1,7 @@
-"""What release 0.1.0 promised, read from whichever peergrades is imported.
+"""What a release promised, read from whichever peergrades is imported.
 
-The tests compare today's package with `tests/reference/release_0_1`. To write that folder, run
-this file with the source of commit f56fe40 first on PYTHONPATH.
+The tests compare today's package with each folder `tests/reference/release_*`. To write one, run
+this file with the release's source first on PYTHONPATH: commit f56fe40 for 0.1, 7ae6911 for 0.2.
 """
 
 import dataclasses
@@ -16,12 +16,13 @@ import pandas as pd
 
 import peergrades as pg
 
-FOLDER = Path(__file__).parents[1] / "reference" / "release_0_1"
+REFERENCE = Path(__file__).parents[1] / "reference"
 MODULES = ["", ".baselines", ".datasets", ".handback", ".plots"]
 COLOURS = ["BLUE", "ORANGE", "GREEN", "RED", "PURPLE", "SKY", "GREY", "LIGHT_GREY", "BLACK"]
 OTHERS = ["design.DesignCheck", "simulation.Simulation", "style.use", "style.PALETTE"]
 OTHERS += [f"style.{name}" for name in COLOURS]
-FITS = ["hedged_with_staff", "three_levels", "approximate", "thinned"]
+# The fits are far too short to use, which keeps the files small.
+SHORT = {"draws": 50, "tune": 150, "chains": 2, "seed": 1}
 
 
 def paths():
@@ -55,6 +56,8 @@ def tables(fit):
     """The tables that must keep their values."""
     found = {k: getattr(fit, k)() for k in ("scores", "graders", "students", "parameters")}
     found |= {f"scores with hedge {weight}": fit.scores(weight) for weight in (0, 0.3)}
+    if fit.likelihood == "censored" and "interval" in inspect.signature(fit.scores).parameters:
+        found["scores for a teacher"] = fit.scores(interval="teacher")
     found["variance_decomposition"] = fit.variance_decomposition()
     found["log_likelihood"] = pd.DataFrame(fit.log_likelihood(1)[0, 0].values, columns=["first"])
     found["mean"], found["median"] = pg.baselines.mean(fit.grades), pg.baselines.median(fit.grades)
@@ -105,31 +108,54 @@ def parameter_names():
     }
 
 
-def small_fits():
-    """Fits of simulated classes. They are far too short to use, which keeps the files small."""
-    from peergrades import sampler
-
-    short = {"draws": 50, "tune": 150, "chains": 2, "seed": 1}
-    high = {"delta[hw1]": -9, "delta[hw2]": -8}
+def hedged_with_staff(first, second):
+    high = {"delta[hw1]": -first, "delta[hw2]": -second}
     whole = pg.simulate(10, 2, 3, parameters=high, likelihood="censored", scale=(0, 10), seed=1)
     staff = whole.scores.iloc[::4].rename(columns={"score": "grade"}).round()
-    yield pg.fit(whole.grades, staff=staff, **short)
+    fit = pg.fit(whole.grades, staff=staff, **SHORT)
+    assert fit.spec.hedge, "Too few marks are at the top."
+    return fit
+
+
+def fits_of_0_1():
+    from peergrades import sampler
+
+    yield "hedged_with_staff", hedged_with_staff(9, 8)
     table = pg.simulate(10, 2, 3, likelihood="censored", scale=(0, 2), seed=2).grades.table
     rubric = pg.read_grades(table.assign(grade=5 * table["grade"]), scale=(0, 10))
-    yield pg.fit(dataclasses.replace(rubric, simulated=True), **short)
+    yield "three_levels", pg.fit(dataclasses.replace(rubric, simulated=True), **SHORT)
     fine = pg.simulate(10, 2, 3, missing=0.1, seed=3).grades
-    yield pg.fit(fine, likelihood="normal", method="advi", draws=100, seed=1)
+    yield "approximate", pg.fit(fine, likelihood="normal", method="advi", draws=100, seed=1)
     sampler.MOST_STORED, sampler.FEWEST_KEPT = 1, 50
-    yield pg.fit(fine, likelihood="normal", **short | {"draws": 150})
+    yield "thinned", pg.fit(fine, likelihood="normal", **SHORT | {"draws": 150})
+
+
+def fits_of_0_2():
+    from peergrades.sampling import store
+
+    yield "hedged_with_staff", hedged_with_staff(9, 9)
+    high = {"delta[hw1]": -8, "delta[hw2]": -8}
+    whole = pg.simulate(10, 2, 3, parameters=high, likelihood="censored", scale=(0, 10), seed=4)
+    table = whole.grades.table.copy()
+    table.loc[table["assessment"] == "hw2", "grade"] //= 3
+    two = pg.read_grades(table, scale={"hw1": (0, 10), "hw2": (0, 3)})
+    two = dataclasses.replace(two, simulated=True)
+    yield "two_scales", pg.fit(two, likelihood="censored", **SHORT)
+    store.MOST_STORED, store.FEWEST_KEPT = 1, 50
+    yield "thinned", pg.fit(two, likelihood="normal", **SHORT | {"draws": 150})
 
 
 def record():
-    assert pg.__version__ == "0.1.0", "Put the release first on PYTHONPATH."
-    FOLDER.mkdir(exist_ok=True)
+    if Path(pg.__file__).is_relative_to(REFERENCE.parents[1] / "src"):
+        raise SystemExit("Put the release first on PYTHONPATH.")
+    release = "_".join(pg.__version__.split(".")[:2])
+    fits = {"0_1": fits_of_0_1, "0_2": fits_of_0_2}[release]
+    folder = REFERENCE / f"release_{release}"
+    folder.mkdir(exist_ok=True)
     promised = {"names": {path: describe(path) for path in paths()}}
     promised["parameters"] = parameter_names()
-    for name, fit in zip(FITS, small_fits(), strict=True):
-        fit.save(FOLDER / f"{name}.nc")
+    for name, fit in fits():
+        fit.save(folder / f"{name}.nc")
         values = {k: v.to_dict("list") for k, v in tables(fit).items()}
         found = fit.diagnostics()
         promised[name] = {"tables": values, "columns": columns(fit), "layout": layout(fit)}
@@ -138,7 +164,7 @@ def record():
         promised[name]["marks"] = np.unique(fit.posterior_predictive(50, seed=1)).tolist()[:11]
         promised[name]["notes"] = fit.notes
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in promised.items()]
-    (FOLDER / "promised.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / "promised.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A program written for release 0.1.0, and a fit saved by it, keep working.
+"""A program written for an earlier release, and a fit saved by it, keep working.
 
 Later releases may add names, keyword arguments and columns. `released.py` recorded the rest.
 """
@@ -15,7 +15,17 @@ import released
 
 import peergrades as pg
 
-PROMISED = json.loads((released.FOLDER / "promised.json").read_text())
+PROMISED = {
+    file.parent.name: json.loads(file.read_text())
+    for file in sorted(released.REFERENCE.glob("release_*/promised.json"))
+}
+NAMES = [(release, path) for release, then in PROMISED.items() for path in then["names"]]
+FITS = [
+    f"{release}/{name}"
+    for release, then in PROMISED.items()
+    for name in then
+    if name not in ("names", "parameters")
+]
 # `build_model` now returns the plain model, which has the same posterior.
 NEW_DEFAULTS = {("peergrades.build_model", "form"): "'noncentred'"}
 # These fits are very short, to keep their files small.
@@ -28,9 +38,9 @@ def assert_keeps(now, promised):
         assert [item for item in now[name] if item in items] == items, name
 
 
-@pytest.mark.parametrize("path", PROMISED["names"])
-def test_a_public_name_is_called_as_it_was(path):
-    now, then = released.describe(path), PROMISED["names"][path]
+@pytest.mark.parametrize(("release", "path"), NAMES)
+def test_a_public_name_is_called_as_it_was(release, path):
+    now, then = released.describe(path), PROMISED[release]["names"][path]
     assert set(then["members"]) <= set(now["members"])
     for method, old in then["calls"].items():
         new = now["calls"][method]
@@ -48,18 +58,21 @@ def test_the_documented_paths_need_no_import_but_the_packages():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_parameters_keep_their_names():
-    assert released.parameter_names() == PROMISED["parameters"]
+@pytest.mark.parametrize("release", PROMISED)
+def test_parameters_keep_their_names(release):
+    assert released.parameter_names() == PROMISED[release]["parameters"]
 
 
-@pytest.fixture(scope="module", params=released.FITS)
+@pytest.fixture(scope="module", params=FITS)
 def saved(request):
-    return pg.load_fit(released.FOLDER / f"{request.param}.nc"), PROMISED[request.param]
+    release, name = request.param.split("/")
+    return pg.load_fit(released.REFERENCE / release / f"{name}.nc"), PROMISED[release][name]
 
 
 def assert_same_tables(fit, promised):
-    for name, table in released.tables(fit).items():
-        expected = pd.DataFrame(promised["tables"][name])
+    tables = released.tables(fit)
+    for name, values in promised["tables"].items():
+        table, expected = tables[name], pd.DataFrame(values)
         pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-9, obj=name)
 
 
@@ -81,7 +94,8 @@ def test_a_saved_fit_opens_whole(saved):
         assert set(items) <= set(released.layout(fit)[name]), name
     assert fit.to_arviz(5)["log_likelihood"]["y"].shape[1:] == (5, len(fit.grades))
     if fit.likelihood == "censored":  # it keeps the step of 1 with which it was fitted
-        assert set(np.unique(fit.posterior_predictive(500, seed=1))) >= set(promised["marks"])
+        marks = np.unique(fit.posterior_predictive(500, seed=1))
+        assert np.diff(marks).min() == np.diff(promised["marks"]).min() == 1
 
 
 def test_saving_it_again_changes_nothing(saved, tmp_path):
@@ -92,7 +106,9 @@ def test_saving_it_again_changes_nothing(saved, tmp_path):
     assert repr(again) == repr(fit)
 
 
-@pytest.mark.parametrize("saved", ["hedged_with_staff", "approximate", "thinned"], indirect=True)
+@pytest.mark.parametrize(
+    "saved", [name for name in FITS if "three_levels" not in name], indirect=True
+)
 def test_a_new_fit_of_the_same_grades_has_all_that_the_old_one_had(saved, monkeypatch):
     old, promised = saved
     options = {"draws": 100, "tune": 100, "chains": 2, "seed": 1}
@@ -108,12 +124,12 @@ def test_a_new_fit_of_the_same_grades_has_all_that_the_old_one_had(saved, monkey
 
 
 def test_a_seed_simulates_the_class_that_it_did():
-    then = pg.load_fit(released.FOLDER / "thinned.nc").grades.table
+    then = pg.load_fit(released.REFERENCE / "release_0_1/thinned.nc").grades.table
     pd.testing.assert_frame_equal(pg.simulate(10, 2, 3, missing=0.1, seed=3).grades.table, then)
 
 
 def test_the_earliest_saved_fit_keeps_its_scores():
-    fit = pg.load_fit(released.FOLDER.parent / "simulated_fit_format_1.nc")
-    expected = pd.read_csv(released.FOLDER.parent / "simulated_fit_format_1_scores.csv")
+    fit = pg.load_fit(released.REFERENCE / "simulated_fit_format_1.nc")
+    expected = pd.read_csv(released.REFERENCE / "simulated_fit_format_1_scores.csv")
     pd.testing.assert_frame_equal(fit.scores(), expected)
     assert len(fit.staff) == 4 and np.isfinite(fit.log_likelihood()).all()
