@@ -4,6 +4,7 @@ Usage: python tools/warm.py [book/03-model.ipynb ...]
 
 A chapter then starts sooner, and needs less memory, than it would if it had to compile. Nothing
 that is computed here is kept, and a cell that fails on such poor draws is only reported.
+The real data that may stay in Binder's image are downloaded first.
 """
 
 import inspect
@@ -22,11 +23,15 @@ import joblib
 import matplotlib.pyplot as plt
 import nutpie
 import pymc as pm
+from filelock import FileLock
+from numba.core.caching import IndexDataCacheFile
 
 import chapters
 import peergrades as pg
 
 SAMPLERS = [(pg, "fit"), (pg.baselines, "cross_classified"), (pm, "sample")]
+# Only these state a licence. The other real data must not stay in Binder's image.
+LICENSED = ["language models", "speech", "round robin"]
 
 
 def _override(owner: ModuleType, name: str, **settings: int) -> None:
@@ -49,6 +54,29 @@ def hardly_sample() -> None:
     _override(nutpie, "sample", mindepth=0, maxdepth=2)
 
 
+def take_turns_at_the_cache(lock: Path) -> None:
+    """Numba takes no lock, so two processes can give one file name to two compiled functions."""
+
+    def in_turn(method):
+        def locked(*args):
+            with FileLock(lock):
+                return method(*args)
+
+        return locked
+
+    for name in ("load", "save"):
+        setattr(IndexDataCacheFile, name, in_turn(getattr(IndexDataCacheFile, name)))
+
+
+def keep_licensed_data() -> None:
+    """A build with no network goes on: a reader's first load then downloads them."""
+    for name in LICENSED:
+        try:
+            pg.datasets.load(name)
+        except pg.datasets.DataUnavailable as error:
+            print(f"The image will lack {name!r}. {error}", flush=True)
+
+
 def warm(path: Path) -> str:
     names, failures = {"__name__": "__main__", "display": print}, []
     for cell in chapters.cells(chapters.read(path), "code"):
@@ -65,20 +93,18 @@ def warm(path: Path) -> str:
 
 
 def main(paths: list[Path]) -> None:
+    keep_licensed_data()
     hardly_sample()
     plt.switch_backend("agg")
     with tempfile.TemporaryDirectory() as scratch:
-        # The real classes state no licence, so a download must not stay in Binder's image.
+        # From here on, a download goes to a cache that is deleted.
         os.environ.update(XDG_CACHE_HOME=scratch, PEERGRADES_PROGRESS="0")
-        for entry in chapters.ROOT.iterdir():
-            if entry != chapters.BOOK:
-                Path(scratch, entry.name).symlink_to(entry)
-        folder = Path(scratch, chapters.BOOK.name)
-        folder.mkdir()
+        take_turns_at_the_cache(Path(scratch, "numba.lock"))
         # A process for each chapter, since compiling holds on to memory; two fit in a build.
         workers = min(2, joblib.cpu_count())
         os.environ["LOKY_MAX_CPU_COUNT"] = "1"
-        with chdir(folder), multiprocessing.get_context("fork").Pool(workers, None, (), 1) as pool:
+        fork = multiprocessing.get_context("fork")
+        with chdir(scratch), fork.Pool(workers, maxtasksperchild=1) as pool:
             for report in pool.imap_unordered(warm, paths):
                 print(report, flush=True)
 
