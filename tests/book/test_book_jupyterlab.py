@@ -107,8 +107,8 @@ def test_a_citation_leads_to_its_reference(lab):
 
 def test_the_first_cells_run(lab):
     lab.get_by_text("Python 3 (ipykernel) | Idle").wait_for()
-    for number in (1, 2, 3):
-        cell = lab.locator(".jp-CodeCell").nth(number - 1)
+    for number in (1, 2):
+        cell = lab.locator(".jp-CodeCell").nth(number)  # past the check of the installation
         cell.locator(".jp-InputPrompt, .jp-InputPlaceholder .jp-Placeholder-prompt").first.click()
         lab.keyboard.press("Control+Enter")
         cell.get_by_text("[*]:").wait_for(state="attached")
