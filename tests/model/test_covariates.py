@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import peergrades as pg
+from monte_carlo import r_hat_by_chance
 from peergrades.data.covariates import align_covariates, design_matrix
 
 N = 120
@@ -52,7 +53,7 @@ def fit(simulated):
 
 def test_recovers_simulated_effects(simulated, fit):
     found = fit.parameters()
-    assert found.loc[list(EFFECTS), "r_hat"].max() < 1.05
+    assert found.loc[list(EFFECTS), "r_hat"].max() < r_hat_by_chance(200, chains=2)
     assert sorted(found.index) == sorted(simulated.parameters.index)
     assert ((found["mean"] - simulated.parameters).abs() / found["sd"]).max() < 3.5
     for name, effect in EFFECTS.items():
@@ -113,7 +114,7 @@ def _with_first(column, value):
     ("table", "formula", "message"),
     [
         (TABLE.drop(index=6), "gpa", "no row for s007"),
-        (TABLE.head(10), "gpa", "s015 and 105 more"),
+        (TABLE.head(10), "gpa", "s018 and 102 more"),
         (pd.concat([TABLE, TABLE.head(1)]), "gpa", "more than one row for s001"),
         (TABLE.drop(columns="student"), "gpa", "has no ids"),
         (_with_first("gpa", np.nan), "gpa", "gpa is blank for s001"),

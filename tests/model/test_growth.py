@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 import peergrades as pg
+from monte_carlo import assert_agree, assert_converged, mcse
 from peergrades.model.spec import time_powers
 
 WEEKS = {"hw1": 0, "hw2": 1, "hw3": 3, "hw4": 4, "hw5": 8}
@@ -30,7 +31,6 @@ def quick_fit(simulated, model, **options):
 
 def assert_recovered(fit, simulated, terms):
     table = fit.parameters().join(simulated.parameters, how="inner")
-    assert table["r_hat"].max() < 1.05
     assert ((table["mean"] - table["truth"]).abs() / table["sd"]).max() < 4
     students = fit.students().set_index("student")
     for term in terms:
@@ -62,7 +62,7 @@ def test_simulated_scores_follow_the_curve():
 
 
 def test_a_line_is_recovered_at_uneven_times(linear, trend_fit):
-    assert trend_fit.diagnostics().converged
+    assert_converged(trend_fit)
     assert_recovered(trend_fit, linear, ["slope"])
     assert trend_fit.parameters().loc["mu[slope]", "sd"] < 0.04
 
@@ -78,8 +78,9 @@ def test_the_unit_and_a_distant_origin_of_time_do_not_matter(linear, trend_fit):
     fit = quick_fit(linear, with_growth(times=days))
     assert "Times: hw1 = 0, hw2 = 7, hw3 = 21, hw4 = 28, hw5 = 56." in fit.notes
     in_days, in_weeks = fit.students(), trend_fit.students()
-    np.testing.assert_allclose(7 * in_days["slope"], in_weeks["slope"], atol=0.05)
-    np.testing.assert_allclose(in_days["performance"], in_weeks["performance"], atol=0.25)
+    for column, trait, unit in (("slope", "slope", 7), ("performance", "alpha", 1)):
+        a, b = (mcse(one.idata["posterior"][trait]) for one in (fit, trend_fit))
+        assert_agree(unit * in_days[column], in_weeks[column], unit * a, b)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from scipy import integrate, optimize, stats
 from scipy.special import expit
 
 import peergrades as pg
+from monte_carlo import r_hat_by_chance
 from peergrades.model import mark_distributions
 from peergrades.sampling.kernels.ordinal import ordinal_likelihood
 
@@ -96,7 +97,8 @@ def test_the_kernels_gradient_equals_finite_differences(n_categories):
 
 def test_recovers_simulated_truth(simulated, fit):
     found = fit.parameters()
-    assert found.filter(regex="^(delta|kappa)", axis=0)["r_hat"].max() < 1.1
+    # The outer thresholds take about ten draws for each effective one.
+    assert found.filter(regex="^(delta|kappa)", axis=0)["r_hat"].max() < r_hat_by_chance(60, 2)
     assert sorted(found.index) == sorted(simulated.parameters.index)
     assert "mu[log_phi2]" not in found.index
     assert ((found["mean"] - simulated.parameters).abs() / found["sd"]).max() < 3.5

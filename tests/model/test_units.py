@@ -7,6 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import peergrades as pg
+from monte_carlo import assert_agree, mcse
 from peergrades.model.problem import pose
 
 units = st.floats(0.01, 1000) | st.sampled_from([0.1, 1 / 3, 0.5, 2, 5, 10])
@@ -64,9 +65,10 @@ def test_a_rubric_of_three_levels_gets_the_same_scores_on_any_scale(scores_on, u
 
 
 def test_nuts_gives_the_same_answer_for_0_1_2_and_for_0_5_10():
-    fits = (pg.fit(rescaled(rubric(2, seed=1), 2, unit), seed=1) for unit in (1, 5))
+    fits = [pg.fit(rescaled(rubric(2, seed=1), 2, unit), seed=1) for unit in (1, 5)]
     small, large = (fit.scores()["score"] for fit in fits)
-    assert np.sqrt(np.mean((small - large / 5) ** 2)) < 0.015
+    a, b = (mcse(fit.idata["posterior"]["score"]) for fit in fits)
+    assert_agree(small, large / 5, a, b / 5)
 
 
 def test_a_stated_step_replaces_the_one_that_was_found():

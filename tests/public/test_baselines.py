@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,18 @@ import pytest
 from scipy import stats
 
 import peergrades as pg
+from monte_carlo import assert_agree, assert_converged, mcse
 from peergrades import baselines
-from peergrades.analysis.comparison import pointwise
 from peergrades.data.grades import WORK, Grades
+from peergrades.model.problem import pose
 from peergrades.posterior import diagnostics
 from peergrades.sampling import retry
 
 QUIET = dict(seed=1, progressbar=False)
 TOP = 8.0
+# Another prior moves a mean by sd^2 times the change in the log prior's slope. Bambi's slopes
+# are within 0.7 of ours and the sds are under 0.15, so that is at most this many sds.
+PRIORS_SHIFT = 0.1
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +66,15 @@ def test_mean_and_median_by_hand():
         assert scores[["lower", "upper"]].isna().all(axis=None)
 
 
-def test_bambi_agrees_with_our_constant_variance_independent_model(grades, crossed):
+@pytest.fixture(scope="module")
+def twin(grades):
+    """Our own model with constant variances and independent traits, which is Bambi's."""
     spec = pg.Spec(eta="common", phi="common", correlated="none")
-    twin = pg.fit(grades, model=spec, likelihood="normal", draws=1500, **QUIET)
-    assert crossed.diagnostics().converged and twin.diagnostics().converged
+    return pg.fit(grades, model=spec, likelihood="normal", **QUIET)
 
+
+def test_bambi_finds_the_sds_that_our_model_finds(crossed, twin):
+    assert_converged(crossed, twin)
     ours, theirs = twin.idata["posterior"], crossed.idata["posterior"]
     pairs = {
         "1|examinee_sigma": ours["sigma"].sel(trait="alpha"),
@@ -73,16 +82,32 @@ def test_bambi_agrees_with_our_constant_variance_independent_model(grades, cross
         "1|work_sigma": np.exp(ours["mu"].sel(log_variance="log_eta2") / 2),
         "sigma": np.exp(ours["mu"].sel(log_variance="log_phi2") / 2),
     }
-    # The priors differ a little, so the posteriors are close rather than the same.
-    for name, draws in pairs.items():
-        assert abs(theirs[name].mean() - draws.mean()) < 0.25 * draws.std(), name
-        assert float(theirs[name].std() / draws.std()) == pytest.approx(1, abs=0.1), name
-    pd.testing.assert_frame_equal(crossed.scores(), twin.scores(), atol=0.12)
-    pd.testing.assert_series_equal(crossed.scores()["score"], twin.scores()["score"], atol=0.04)
-    # Importance sampling gives an outlier's term a long-tailed Monte Carlo error.
-    gaps = (pointwise(crossed)["elpd_loo"] - pointwise(twin)["elpd_loo"]).abs()
-    assert gaps.quantile(0.95) < 0.07 and gaps.max() < 0.5
-    assert pg.compare({"Bambi": crossed, "ours": twin})["elpd_diff"].min() > -1.5
+    a, b = np.stack([theirs[name] for name in pairs], -1), np.stack(list(pairs.values()), -1)
+    slack = PRIORS_SHIFT * b.std((0, 1))
+    assert_agree(a.mean((0, 1)), b.mean((0, 1)), mcse(a), mcse(b), slack=slack)
+    assert_agree(a.std((0, 1)), b.std((0, 1)), mcse(a, "sd"), mcse(b, "sd"))
+
+
+def test_bambi_finds_the_scores_that_our_model_finds(crossed, twin):
+    works = crossed.model.data.drop_duplicates("work").sort_values("work")
+    a = baselines._sum_of(crossed._posterior, ["assessment", "examinee", "work"], works)
+    b, theirs, ours = twin.idata["posterior"]["score"].values, crossed.scores(), twin.scores()
+    bounds = ["lower", "upper"]
+    pd.testing.assert_frame_equal(*(t.drop(columns=["score", *bounds]) for t in (theirs, ours)))
+    assert_agree(theirs["score"], ours["score"], mcse(a), mcse(b))
+    assert_agree(theirs[bounds].T, ours[bounds].T, mcse(a, "bound"), mcse(b, "bound"))
+    # The mean width has a Monte Carlo error of about 0.4%, so it shows a smaller fault.
+    widths = [table.eval("upper - lower").mean() for table in (theirs, ours)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.03)
+
+
+def test_bambi_predicts_each_grade_as_our_model_does(crossed, twin):
+    # Means, since importance sampling gives an outlier's elpd a long-tailed Monte Carlo error.
+    a, b = (fit.log_likelihood().values for fit in (crossed, twin))
+    slack = PRIORS_SHIFT * b.std((0, 1))
+    assert_agree(a.mean((0, 1)), b.mean((0, 1)), mcse(a), mcse(b), slack=slack)
+    a, b, gap = a.sum(-1), b.sum(-1), pg.compare({"Bambi": crossed, "ours": twin})["elpd_diff"]
+    assert_agree(gap.min(), 0, mcse(a), mcse(b), slack=PRIORS_SHIFT * b.std())
 
 
 @pytest.mark.parametrize(("name", "unit"), [("crossed", "work"), ("short_single", "examinee")])
@@ -118,18 +143,21 @@ def test_one_assessment_has_no_assessment_or_work_term(short_single):
 
 
 def test_assessments_with_their_own_scales_are_scored_on_them(grades):
-    tenfold = np.where(grades.table["assessment"] == "week 10", 10, 1)
+    tenfold = np.where(grades.table["assessment"] == "week 9", 10, 1)
     scales = dict.fromkeys(grades.assessments, (-10.0, 20.0))
     plain = Grades(grades.table, scales)
     mixed = Grades(
         grades.table.assign(grade=grades.table["grade"] * tenfold),
-        scales | {"week 10": (-100.0, 200.0)},
+        scales | {"week 9": (-100.0, 200.0)},
     )
-    one, other = (baselines.cross_classified(g, "examinee", **QUIET) for g in (plain, mixed))
-    factor = np.where(one.scores()["assessment"] == "week 10", 10, 1)
-    np.testing.assert_allclose(other.scores()["score"] / factor, one.scores()["score"], atol=0.05)
+    other = baselines.cross_classified(mixed, "examinee", **QUIET)
+    # Bambi is given the same numbers for both classes, so one set of draws serves both.
+    one = replace(other, _problem=pose(plain, "M1", "normal", "scaled"))
+    np.testing.assert_allclose(other.model.data["grade"], grades.table["grade"])
+    factor = np.where(one.scores()["assessment"] == "week 9", 10, 1)
+    np.testing.assert_allclose(other.scores()["score"] / factor, one.scores()["score"])
     gap = (one.log_likelihood() - other.log_likelihood()).mean(["chain", "draw"])
-    np.testing.assert_allclose(gap, np.log(tenfold), atol=0.05)
+    np.testing.assert_allclose(gap, np.log(tenfold), atol=1e-9)
 
 
 def test_scores_stay_within_a_given_scale(short_single):

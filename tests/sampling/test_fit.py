@@ -8,13 +8,21 @@ import pandas as pd
 import pytest
 
 import peergrades as pg
+from monte_carlo import assert_agree, assert_converged, mcse
+from peergrades.posterior.tables import parameter_draws
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 WORK = ["examinee", "assessment"]
+# Stan made 12,000 draws, and its slowest parameter needs 20 for each effective one.
+STAN_ESS = 600
 
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def parameter_errors(fit, of="mean"):
+    return mcse(parameter_draws(fit.idata["posterior"].to_dataset()), of)
 
 
 def test_m4_agrees_with_stans_stored_posterior():
@@ -22,14 +30,15 @@ def test_m4_agrees_with_stans_stored_posterior():
     fit = pg.fit(grades, model="M4", likelihood="normal", priors="paper", seed=1)
     ours, stan = fit.parameters(), pd.read_csv(REFERENCE / "stan_parameters.csv", index_col=0)
     assert list(ours.index) == list(stan.index)
-    assert ((ours["mean"] - stan["mean"]).abs() < 0.25 * stan["sd"]).all()
-    assert np.allclose(ours["sd"], stan["sd"], rtol=0.15)
+    assert_agree(ours["mean"], stan["mean"], parameter_errors(fit), stan["sd"] / STAN_ESS**0.5)
+    of_stans_sd = stan["sd"] / (2 * STAN_ESS) ** 0.5
+    assert_agree(ours["sd"], stan["sd"], parameter_errors(fit, "sd"), of_stans_sd)
     scores = fit.scores().set_index(WORK)
     stan_scores = pd.read_csv(REFERENCE / "stan_scores.csv").set_index(WORK)
     assert rms(scores["score"] - stan_scores["score"]) < 0.02
     for bound in ("lower", "upper"):
         assert rms(scores[bound] - stan_scores[bound]) < 0.03
-    assert fit.diagnostics().converged
+    assert_converged(fit)
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +53,9 @@ def test_the_papers_form_gives_the_same_posterior_on_an_unbalanced_class(unbalan
     fast = pg.fit(unbalanced, "M4", seed=1)
     plain = pg.fit(unbalanced, "M4", form="noncentred", seed=2)
     a, b = fast.parameters(), plain.parameters()
-    assert ((a["mean"] - b["mean"]).abs() < 0.25 * b["sd"]).all()
-    assert rms(fast.scores()["score"] - plain.scores()["score"]) < 0.02
+    assert_agree(a["mean"], b["mean"], parameter_errors(fast), parameter_errors(plain))
+    errors = [mcse(fit.idata["posterior"]["score"]) for fit in (fast, plain)]
+    assert_agree(fast.scores()["score"], plain.scores()["score"], *errors)
     assert rms(fast.scores()["upper"] - plain.scores()["upper"]) < 0.05
     assert "s001" not in set(fast.graders()["grader"]) and "s001" in set(fast.students()["student"])
     assert "s002" in set(fast.graders()["grader"]) and "s002" not in set(fast.students()["student"])
@@ -68,7 +78,7 @@ FAMILY = {
 
 
 def assert_recovers(fit, sim):
-    assert fit.diagnostics().converged
+    assert_converged(fit)
     found = fit.parameters()
     found = found.loc[sim.parameters.index]
     assert ((found["mean"] - sim.parameters).abs() < 4 * found["sd"]).all()
@@ -111,7 +121,8 @@ def with_staff():
 def test_staff_grades_move_scores_onto_the_staffs_standard(with_staff):
     fit, unseen = with_staff
     both = fit.scores().merge(unseen)
-    assert fit.diagnostics().converged and fit.likelihood == "censored"
+    assert_converged(fit)
+    assert fit.likelihood == "censored"
     assert abs((both["score"] - both["truth"]).mean()) < 0.4
     assert np.allclose(fit.parameters().filter(like="shared_bias[", axis=0)["mean"], 1.5, atol=0.7)
     assert fit.log_likelihood(10).sizes["grade"] == len(fit.grades)

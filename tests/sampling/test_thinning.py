@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import peergrades as pg
+from monte_carlo import R_HAT_BY_CHANCE
 from peergrades.posterior.diagnostics import diagnose, match_statistics
 from peergrades.sampling import retry, store
 
@@ -63,7 +64,7 @@ def test_thinned_intervals_cover_the_simulated_truth(simulation, thinned):
 
 def test_diagnostics_allow_for_the_few_draws_kept(whole, thinned):
     assert (whole.diagnostics().r_hat_limit, thinned.diagnostics().r_hat_limit) == (1.01, 1.05)
-    assert thinned.parameters()["r_hat"].max() <= thinned.diagnostics().max_r_hat < 1.05
+    assert thinned.parameters()["r_hat"].max() <= thinned.diagnostics().max_r_hat < R_HAT_BY_CHANCE
 
 
 def test_a_thinned_fit_saves_and_loads(thinned, tmp_path):
