@@ -24,7 +24,7 @@ import psutil
 import peergrades as pg
 from benchmarks.speed_runs import CHAINS, CORES
 from peergrades.model.problem import pose
-from peergrades.posterior.diagnostics import ess_and_r_hat
+from peergrades.posterior.mixing import mixing
 from studies.parts import choose, merge
 from studies.real import CLASSES, reveal
 from studies.record import DATA, record
@@ -74,7 +74,7 @@ def stan(name: str) -> dict:
     fit = model.sample(num_chains=CHAINS)
     cpu = spent() - before
     draws = np.vstack([fit["delta"], fit["mu"], fit["sigma"]]).reshape(-1, 1000, CHAINS).T
-    ess, r_hat = ess_and_r_hat(draws)
+    r_hat, ess, _ = mixing(draws)
     divergences = int(fit["divergent__"].sum())
     return (
         {"class": name, "staff": False, "seed": 1, "seconds": cpu / CORES, "cpu_s": cpu}

@@ -35,7 +35,7 @@ import psutil
 
 from benchmarks import speed_runs
 from benchmarks.speed_runs import Row
-from peergrades.posterior.diagnostics import ess_and_r_hat
+from peergrades.posterior.mixing import mixing
 from studies.parts import choose, merge
 from studies.record import DATA, record
 
@@ -94,7 +94,7 @@ def cold_compile(engine: str) -> Row:
 
 def summarise(row: Row) -> Row:
     draws = row["structural"]
-    ess, r_hat = ess_and_r_hat(draws)
+    r_hat, ess, _ = mixing(draws)
     kept = {k: v for k, v in row.items() if k not in ("structural", "done_at")}
     return kept | {
         "draws": draws.shape[1],

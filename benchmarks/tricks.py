@@ -28,7 +28,8 @@ import xarray as xr
 
 import peergrades as pg
 from peergrades.model.problem import pose
-from peergrades.posterior.diagnostics import diagnose, ess_and_r_hat
+from peergrades.posterior.diagnostics import diagnose
+from peergrades.posterior.mixing import mixing
 from peergrades.posterior.tables import parameter_draws
 from peergrades.sampling import fitting, models
 from peergrades.sampling.first_look import FirstLook, first_look, starting_values
@@ -97,7 +98,7 @@ def measure(name: str, variant: str) -> tuple[dict[str, object], np.ndarray]:
     row["peak_mb"] = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
     posterior = idata["posterior"].to_dataset()
     if variant in SAMPLERS:
-        row["ess"] = ess_and_r_hat(parameter_draws(posterior).values)[0].min()
+        row["ess"] = mixing(parameter_draws(posterior).values).bulk.min()
         row["draws"] = posterior.sizes["chain"] * posterior.sizes["draw"]
     print(row, flush=True)
     return row, posterior["beta"].mean(["chain", "draw"]).values

@@ -61,7 +61,9 @@ def replicate(
 def true_components(options: dict[str, Any], rng: np.random.Generator) -> components.Components:
     drawn = _simulate(options, 3, rng)
     if "likelihood" not in options:
-        return components.Components(*np.ravel(components.exact(drawn.parameters.to_frame().T)))
+        return components.Components(
+            *np.ravel(components.variance_components(drawn.parameters.to_frame().T))
+        )
     problem = pose(drawn.grades, **_model(options), priors="scaled")
     parts = [components.simulated(problem, drawn.parameters, rng) for _ in range(100)]
     return components.Components(*np.mean(parts, axis=0))

@@ -191,6 +191,9 @@ def cross_classified(
 
     import bambi
 
+    from peergrades.sampling.compiled import require_writable_cache
+
+    require_writable_cache()
     terms = ["assessment" if several else "1", *(f"(1|{factor})" for factor in factors)]
     model = bambi.Model(f"grade ~ {' + '.join(terms)}", rows)
     # The split between examinee and work moves slowly, and NUTS would turn back too soon for it.
@@ -209,6 +212,9 @@ def cross_classified(
                 random_seed=int(rng.integers(2**31)),
                 progressbar=settings.progressbar,
             )
+        noise = idata["posterior"]["sigma"]
+        if noise.count() < settings.chains * settings.draws:  # nutpie swallows Ctrl-C
+            raise KeyboardInterrupt
         return CrossClassified(model, idata, p, diagnose(idata))
 
     settings = Settings(*lengths(draws, _FIRST_DRAWS), tune, chains, target_accept, progressbar)

@@ -54,8 +54,9 @@ def fit(
         "auto" is censored if marks are coarse or pile up at an end, and otherwise normal.
     priors : {"scaled", "tight", "paper"} or Priors
         "scaled" follows the grades' mean and sd, so their units do not matter. "tight" also
-        holds the correlations, and the differences in consistency, near zero. An automatic
-        model under the censored likelihood takes "scaled" to mean "tight".
+        holds the correlations and the differences in consistency near zero, and with stray marks
+        those in noise too. An automatic model under the censored likelihood takes "scaled" to
+        mean "tight".
     staff : DataFrame or path, optional
         Works that staff graded, with columns examinee, assessment and grade. Scores are then
         on the staff's standard, so these works should be picked at random.

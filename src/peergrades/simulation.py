@@ -12,7 +12,7 @@ from scipy.special import expit
 from peergrades.data.covariates import design_matrix
 from peergrades.data.design import some
 from peergrades.data.grades import Grades
-from peergrades.model import mark_distributions
+from peergrades.model import defaults, mark_distributions
 from peergrades.model.problem import LIKELIHOODS
 from peergrades.model.spec import (
     GROWTH_TRAITS,
@@ -20,7 +20,6 @@ from peergrades.model.spec import (
     Spec,
     check_choice,
     require_likelihood,
-    resolve_spec,
     time_powers,
     trait_pairs,
 )
@@ -71,7 +70,8 @@ def simulate(
     n_students, n_assessments, n_graders : int
         The design. Students are called s001, s002, ... and assessments hw1, hw2, ...
     model : str or Spec
-        As in `fit`.
+        As in `fit`. The automatic models lack what `fit` adds after it has seen the marks,
+        such as graders who give full marks.
     parameters : mapping, optional
         True values, named as in `Fit.parameters`, such as ``{"sigma[beta]": 1.0}``. The
         others take moderate values, with no correlations; the result lists them all.
@@ -95,7 +95,10 @@ def simulate(
     low, high = scale or (0, 10)
     if high - low < 1 or (high - low) % 1:
         raise ValueError(f"The scale must span a whole number of marks, unlike {scale}.")
-    spec, rng = resolve_spec(model, n_assessments), np.random.default_rng(seed)
+    spec, rng = (
+        defaults.before_the_marks(model, n_assessments, likelihood),
+        np.random.default_rng(seed),
+    )
     require_likelihood(spec, likelihood)
     width = max(3, len(str(n_students)))
     students = np.array([f"s{k:0{width}d}" for k in range(1, n_students + 1)])
@@ -112,24 +115,13 @@ def simulate(
     quality = _draw_theta(rng, spec, true, traits, list(assessments)) - delta
 
     t, i, g = _assign(rng, n_students, n_assessments, n_graders, missing)
-    typical_phi = np.exp(true.get("mu[log_phi2]", 0.0) / 2)
-    phi = np.exp(_trait(traits, true, "log_phi2") / 2)[g]
-    location = quality[i, t] + _trait(traits, true, "beta")[g]
-    if likelihood == "normal":
-        y, score = rng.normal(location, phi), quality
-    elif likelihood == "censored":
-        pi = expit(traits["logit_pi"].to_numpy())[g] if spec.full_marks else 0.0
-        y = mark_distributions.draw_censored(rng, location, phi, pi, (low, high, 1))
-        if spec.score_from == "random":
-            noise = typical_phi**2 * np.exp(true.get("sigma[log_phi2]", 0.0) ** 2 / 2)
-            typical_phi = np.sqrt(noise + true.get("sigma[beta]", 0.0) ** 2)
-        score = mark_distributions.censored_mean(quality, typical_phi, low, high)
-    else:
-        kappa = true.filter(like="kappa[").to_numpy().reshape(n_assessments, -1)
-        chances = mark_distributions.category_probabilities(location, phi, kappa[t])
-        y = low + mark_distributions.draw_category(rng, chances)
-        chances = mark_distributions.category_probabilities(quality, typical_phi, kappa)
-        score = low + mark_distributions.mean_category(chances)
+    marks, kappa = (low, high, 1), true.filter(like="kappa[").to_numpy().reshape(n_assessments, -1)
+    y = draw_grades(rng, likelihood, marks, true, traits, quality[i, t], g, kappa[t])
+    phi = np.exp(true.get("mu[log_phi2]", 0.0) / 2)
+    if likelihood == "censored" and spec.score_from == "random":
+        spreads = (true.get(f"sigma[{name}]", 0.0) for name in ("log_phi2", "beta"))
+        phi = mark_distributions.random_graders_sd(phi, *spreads)
+    score = mark_distributions.expected_mark(likelihood, quality, phi, marks, kappa)
 
     table = pd.DataFrame(
         {"examinee": students[i], "grader": students[g], "assessment": assessments[t], "grade": y}
@@ -153,10 +145,11 @@ def _true_values(
     true = {f"delta[{name}]": -level + 0.3 * (-1) ** k for k, name in enumerate(assessments)}
     shared = {"log_eta2": spec.eta != "none", "log_phi2": likelihood != "ordinal"}
     true |= {f"mu[{k}]": v for k, v in DEFAULT_MU.items() if shared.get(k, k in spec.traits)}
+    true |= {"stray": 0.05} if spec.stray else {}
     true |= {f"sigma[{name}]": DEFAULT_SIGMA[name] for name in spec.traits}
     true |= {f"omega[{a},{b}]": 0.0 for a, b in trait_pairs(spec)}
     true |= {"gamma[1]": 0.3} if spec.phi == "ability" else {}
-    true |= {f"coefficient[{trait},{term}]": 0.0 for trait, term in predictors.columns}
+    true |= {f"coefficient[{name},{term}]": 0.0 for name, term in predictors.columns}
     if likelihood == "ordinal":
         even = np.arange(high - low) - (high - low - 1) / 2
         true |= {f"kappa[{t},{k}]": v for t in assessments for k, v in enumerate(even, start=1)}
@@ -170,6 +163,8 @@ def _true_values(
     values = pd.Series(true | chosen, dtype=float, name="truth").rename_axis("parameter")
     if not np.isfinite(values).all() or (values.filter(like="sigma[") < 0).any():
         raise ValueError("Parameters must be finite, and no sigma can be negative.")
+    if not 0 <= values.get("stray", 0) <= 1:
+        raise ValueError("stray is a chance, so it must lie between 0 and 1.")
     return values
 
 
@@ -186,8 +181,8 @@ def draw_traits(
     mu = np.array([true.get(f"mu[{name}]", 0.0) for name in names])
     sigma = np.array([true[f"sigma[{name}]"] for name in names])
     traits = pd.DataFrame(mu + sigma * z, pd.Index(predictors.index, name="student"), names)
-    for (trait, term), values in predictors.items():
-        traits[trait] += true[f"coefficient[{trait},{term}]"] * values
+    for (name, term), values in predictors.items():
+        traits[name] += true[f"coefficient[{name},{term}]"] * values
     if spec.phi == "ability":
         gamma0 = np.exp(-true.get("mu[log_phi2]", 0.0))
         linear = PIECH_SHARPNESS * (1 + true["gamma[1]"] / gamma0 * traits["theta"])
@@ -195,9 +190,27 @@ def draw_traits(
     return traits
 
 
-def _trait(traits: pd.DataFrame, true: pd.Series, name: str) -> np.ndarray:
-    common = np.full(len(traits), true.get(f"mu[{name}]", 0.0))
-    return traits[name].to_numpy() if name in traits else common
+def trait(traits: pd.DataFrame, true: pd.Series, name: str, absent: float = 0.0) -> np.ndarray:
+    """Each student's value, or else the class's mean, or else `absent`."""
+    return np.broadcast_to(traits.get(name, true.get(f"mu[{name}]", absent)), len(traits))
+
+
+def draw_grades(
+    rng: np.random.Generator,
+    likelihood: str,
+    marks: tuple,
+    true: pd.Series,
+    traits: pd.DataFrame,
+    quality: np.ndarray,
+    grader: np.ndarray,
+    kappa: np.ndarray,
+) -> np.ndarray:
+    location = quality + trait(traits, true, "beta")[grader]
+    phi = np.exp(trait(traits, true, "log_phi2") / 2)[grader]
+    pi, stray = expit(trait(traits, true, "logit_pi", -np.inf))[grader], true.get("stray", 0.0)
+    return mark_distributions.draw_marks(
+        rng, likelihood, location, phi, marks, pi=pi, stray=stray, kappa=kappa
+    )
 
 
 def _draw_theta(
@@ -205,11 +218,11 @@ def _draw_theta(
 ) -> np.ndarray:
     if spec.eta == "none":
         return np.tile(traits[["theta"]].to_numpy(), len(names))
-    mean = np.tile(_trait(traits, true, "alpha")[:, None], len(names))
+    mean = np.tile(trait(traits, true, "alpha")[:, None], len(names))
     if spec.growth:
         terms = list(GROWTH_TRAITS[: spec.growth.degree])
         mean = mean + traits[terms].to_numpy() @ time_powers(spec.growth, names).T
-    return rng.normal(mean, np.exp(_trait(traits, true, "log_eta2") / 2)[:, None])
+    return rng.normal(mean, np.exp(trait(traits, true, "log_eta2") / 2)[:, None])
 
 
 def _assign(

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import peergrades as pg
 from peergrades.analysis.comparison import compare, pointwise
 from peergrades.data.grades import Grades
 
@@ -138,3 +139,15 @@ def test_other_mistakes_are_named(grades):
         compare({"short": KnownNoise(grades, draws=10)})
     with pytest.raises(ValueError, match="not finite"):
         compare({"broken": Given(grades, np.full((2, 100, N), -np.inf))})
+
+
+@pytest.mark.parametrize("other", [{"scale": (0, 10), "step": 0.5}, {"scale": (0, 12)}])
+def test_fits_whose_marks_stand_for_different_intervals_are_refused(other):
+    table = pg.simulate(15, 2, 3, likelihood="censored", scale=(0, 10), seed=1).grades.table
+    readings = {"one": {"scale": (0, 10)}, "other": other}
+    fits = {
+        name: pg.fit(pg.read_grades(table, **options), "M1", method="advi", draws=100, seed=1)
+        for name, options in readings.items()
+    }
+    with pytest.raises(ValueError, match="differ in their scale or step"):
+        pg.compare(fits)

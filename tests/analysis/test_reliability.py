@@ -61,7 +61,7 @@ def test_simulated_components_equal_the_exact_ones(model):
     drawn, rng = pg.simulate(20, 3, 3, model=model, seed=3), np.random.default_rng(3)
     problem = pose(drawn.grades, model, "normal", "scaled")
     found = np.mean([components.simulated(problem, drawn.parameters, rng) for _ in range(30)], 0)
-    expected = np.ravel(components.exact(drawn.parameters.to_frame().T))
+    expected = np.ravel(components.variance_components(drawn.parameters.to_frame().T))
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 

@@ -1,4 +1,4 @@
-"""`diagnose` screens thousands of quantities quickly, and must still find ArviZ's worst."""
+"""`diagnose` checks thousands of quantities at once, and must give ArviZ's figures."""
 
 import arviz as az
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from peergrades.posterior.diagnostics import diagnose
+from peergrades.posterior.mixing import mixing
 
 
 def tree(draws, divergences=0):
@@ -30,7 +31,7 @@ def test_each_kind_of_bad_quantity_is_found_among_thousands():
     idata = tree(draws)
     found = diagnose(idata)
     expected = exact(idata["posterior"].to_dataset().sel(k=[77, 321, 1234]))
-    assert (found.max_r_hat, found.min_ess, found.min_tail_ess) == pytest.approx(expected)
+    assert (found.max_r_hat, found.min_ess, found.min_tail_ess) == pytest.approx(expected, rel=1e-5)
     assert (found.worst_r_hat, found.worst_ess, found.converged) == ("x[321]", "x[77]", False)
 
 
@@ -41,18 +42,32 @@ def test_a_sticky_tail_alone_fails_the_checks():
             low = half < -1.7
             half[:] = np.concatenate([half[~low][:400], half[low], half[~low][400:]])
     found = diagnose(tree(draws))
-    assert found.min_tail_ess == pytest.approx(exact(tree(draws)["posterior"].to_dataset())[2])
+    assert found.min_tail_ess == pytest.approx(
+        exact(tree(draws)["posterior"].to_dataset())[2], 1e-5
+    )
     assert found.min_tail_ess < 400 and not found.converged
 
 
 @pytest.mark.parametrize("name", ["normal", "censored"])
-def test_a_fits_figures_are_close_to_arvizs_worst(request, name):
+def test_a_fits_figures_are_arvizs_worst(request, name):
     fit = request.getfixturevalue(name)
     repeats = ["theta", "score"] if fit.spec.hedge else ["theta"]
     r_hat, bulk, tail = exact(fit.idata["posterior"].to_dataset().drop_vars(repeats))
     found = fit.diagnostics()
-    assert found.max_r_hat - 1 == pytest.approx(r_hat - 1, rel=0.1)
-    assert (found.min_ess, found.min_tail_ess) == pytest.approx((bulk, tail), rel=0.1)
+    assert found.max_r_hat == pytest.approx(r_hat, abs=1e-5)
+    assert (found.min_ess, found.min_tail_ess) == pytest.approx((bulk, tail), rel=1e-3)
+
+
+@pytest.mark.parametrize("length", [4, 7, 10, 51, 400])
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_each_quantity_has_arvizs_figures_whatever_its_memory_and_its_ties(length, precision):
+    noise = np.random.default_rng(length).normal(size=(3, length, 12))
+    for draw in range(1, length):
+        noise[:, draw] += np.linspace(-0.9, 0.99, 12) * noise[:, draw - 1]
+    draws = np.concatenate([noise, noise.round(1), noise.clip(max=0.5)], axis=2).astype(precision)
+    x = tree(draws)["posterior"].to_dataset()
+    expected = az.rhat(x), az.ess(x), az.ess(x, method="tail", prob=0.05)
+    np.testing.assert_allclose(mixing(draws), [v["x"] for v in expected], rtol=1e-4)
 
 
 @pytest.mark.parametrize(("divergences", "passes"), [(0, True), (2, True), (3, False)])

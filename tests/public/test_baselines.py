@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
+import nutpie
 import pandas as pd
 import pytest
 from scipy import stats
@@ -199,3 +201,17 @@ def test_a_class_too_large_for_bambi_is_refused_before_it_fills_the_memory():
 def test_bambi_is_not_imported_until_it_is_needed():
     code = "import sys, peergrades.baselines; sys.exit('bambi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_ctrl_c_stops_the_fit_though_nutpie_swallows_it(grades, monkeypatch):
+    sample = nutpie.sample
+
+    def interrupted(*arguments, **options):
+        sampler = sample(*arguments, **options | {"blocking": False})
+        while not sampler.inspect()["posterior"].sizes.get("draw"):
+            time.sleep(0.05)
+        return sampler.abort()  # which is how nutpie answers a KeyboardInterrupt
+
+    monkeypatch.setattr(nutpie, "sample", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        baselines.cross_classified(grades, "examinee", draws=200_000, tune=20, **QUIET)

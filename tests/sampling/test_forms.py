@@ -1,7 +1,7 @@
 """Every form of every family has one posterior, which is written out again here with SciPy.
 
 A form's log density must equal that posterior's plus the log Jacobian of the form's own
-coordinates, up to a constant. Nothing here is sampled, and no graph is compiled by Numba.
+coordinates, up to a constant. Nothing here is sampled, and Numba compiles only the kernels.
 """
 
 from dataclasses import replace
@@ -13,12 +13,15 @@ import pytensor
 import pytest
 import xarray as xr
 from scipy import stats
-from scipy.special import expit, log_softmax
+from scipy.special import expit, log_softmax, logit
 
 import peergrades as pg
 from peergrades.model.problem import pose
+from peergrades.posterior.conditional import batches
 from peergrades.posterior.results import finish
+from peergrades.sampling import class_means
 from peergrades.sampling.compiled import labelled
+from peergrades.sampling.density import taped
 from peergrades.sampling.models import in_form, reported_variables
 
 N, TIMES = 4, [0, 1, 3, 4]
@@ -43,6 +46,9 @@ FAMILIES = {
     "free line": (curve(1, "free", eta="common"), "normal", 4, ""),
     "parabola": (curve(2, "trend", phi="common", correlated="roles"), "normal", 4, ""),
     "full marks": (pg.Spec(full_marks=True), "censored", 2, "staff"),
+    "stray marks": (pg.Spec(stray=True, correlated="none"), "censored", 2, ""),
+    "two scales": (pg.Spec(full_marks=True, stray=True), "censored", 2, "staff, two scales"),
+    "M2 on two scales": ("M2", "normal", 2, "two scales"),
     "separate works": (pg.Spec(eta="common", pool_works=False), "censored", 2, ""),
     "single M2": ("M2", "censored", 1, ""),
     "ordinal line": (curve(1, "zero", correlated="none"), "ordinal", 4, "staff"),
@@ -51,6 +57,7 @@ FAMILIES = {
 # The variables that set all the others. Those that a family lacks are passed over.
 NATURAL = ["sigma", "omega", "mu", "mu_logit_pi", "mu_delta", "sigma_delta", "coefficient"]
 NATURAL += ["mu_shared_bias", "sigma_shared_bias", "shared_bias", "staff_log_phi2"]
+NATURAL += ["stray", "scale_ratio", "sigma_scale_bias", "scale_bias"]
 NATURAL += ["gamma1", "threshold_range", "kappa_raw"]
 NATURAL += ["alpha", "slope", "curve", "beta", "log_eta2", "logit_pi", "theta"]
 
@@ -70,15 +77,22 @@ def problem(family):
     grades = simulation(family).grades
     table = grades.table.drop(index=[3, 4]).reset_index(drop=True)
     table["grade"] = np.arange(len(table)) % 4.0 + (likelihood == "normal") * table["grade"] / 9
-    staff = table.iloc[[0, -1]].drop(columns="grader") if more == "staff" else None
+    staff = table.iloc[[0, -1]].drop(columns="grader") if "staff" in more else None
     priors = replace(PRIORS, hierarchical_delta=more == "pooled", lkj=2.5)
     covariates = COVARIATES if family == "M4" else None
+    if "two scales" in more:  # the first assessment is the coarser
+        grades = replace(
+            grades, scales={"hw1": (0, 3), "hw2": (0, 3)}, steps={"hw1": 1, "hw2": 0.5}
+        )
     return pose(replace(grades, table=table), model, likelihood, priors, staff, covariates)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def no_c_compiler():
-    with pytensor.config.change_flags(cxx=""):
+    with pytensor.config.change_flags(cxx=""), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            class_means, "DENSE", 0
+        )  # these small classes get the coordinates of dense ones
         yield
 
 
@@ -123,6 +137,10 @@ class Form:
 built = cache(Form)
 
 
+def ratios(p, x):
+    return dict(zip(p.differing, x.get("scale_ratio", [[]])[0], strict=True))
+
+
 def class_prior(p, x):
     """The log prior of the structural parameters."""
     normal, half_cauchy, priors = stats.norm.logpdf, stats.halfcauchy.logpdf, p.priors
@@ -145,8 +163,18 @@ def class_prior(p, x):
         parts += [normal(x["gamma1"], 0, x["gamma0"] / 2)]
     if p.staff is not None:
         mean, spread = x["mu_shared_bias"], x["sigma_shared_bias"]
-        parts += [normal(mean, 0, 2), normal(spread, 0, 0.5), normal(x["staff_log_phi2"], -0.7)]
+        parts += [
+            stats.cauchy.logpdf(mean, 0, 2 / 6),
+            normal(spread, 0, 0.5),
+            normal(x["staff_log_phi2"], -0.7),
+        ]
         parts += [normal(x["shared_bias"], mean, spread)]
+    parts += [stats.beta.logpdf(x.get("stray", []), 1, 15)]
+    for name, ratio in ratios(p, x).items():
+        parts += [stats.lognorm.logpdf(ratio, 1.5 if name in ("pi", "stray") else 0.5)]
+    if "scale_bias" in x:
+        spread = x["sigma_scale_bias"]
+        parts += [half_cauchy(spread, scale=2 / 4), normal(x["scale_bias"], 0, spread)]
     if p.likelihood == "ordinal":
         even = x["threshold_range"] * np.array([-1, 0, 1])
         parts += [normal(x["threshold_range"], 0, 5), normal(x["kappa_raw"], even)]
@@ -178,6 +206,11 @@ def log_posterior(form, x, without=None):
     rows = pd.concat([p.grades.table.drop(index=without or []), p.staff])
     i, g = (pd.Index(p.students).get_indexer(rows[role]) for role in ("examinee", "grader"))
     t, y = pd.Index(p.assessments).get_indexer(rows["assessment"]), rows["grade"].to_numpy()
+    step = np.array([p.grades.steps.get(name, 1) for name in p.assessments])[t]
+
+    def ratio(name, assessment=t):
+        return np.where(assessment == 0, ratios(p, x).get(name, 1), 1)
+
     if p.spec.eta == "none":
         slope = np.linalg.solve(among, covariance.loc[known, "theta"])
         variance = covariance.loc["theta", "theta"] - slope @ covariance.loc[known, "theta"]
@@ -186,6 +219,7 @@ def log_posterior(form, x, without=None):
         time = np.array(TIMES[: len(p.assessments)])[:, None]
         mean = (trait("alpha") + trait("slope") * time + trait("curve") * time**2).ravel()
         unit, sd = t * N + i, np.tile(np.exp(trait("log_eta2") / 2), len(time))
+        mean, sd = (v * ratio("theta", np.arange(len(v)) // N) for v in (mean, sd))
         logp += stats.norm.logpdf(x["theta"], mean, sd).sum() if "theta" in x else 0
 
     variance = np.exp(mu.get("log_phi2", 0) + np.zeros(N))
@@ -195,9 +229,10 @@ def log_posterior(form, x, without=None):
     elif p.spec.phi == "student":
         variance = np.exp(x["log_phi2"])
     # The staff has no name among the students, so its index is -1.
-    phi = np.sqrt([*variance, np.exp(x.get("staff_log_phi2", 0))])[g]
+    phi = np.sqrt([*variance, np.exp(x.get("staff_log_phi2", 0))])[g] * ratio("phi")
     gap = x.get("shared_bias", 0 * x["delta"])[t]
-    offset = np.where(g < 0, -gap, trait("beta")[g]) - x["delta"][t]
+    bias = ratio("beta") * trait("beta")[g] + (t == 0) * x.get("scale_bias", np.zeros((1, N)))[0, g]
+    offset = np.where(g < 0, -gap, bias) - x["delta"][t]
     if "theta" not in x:
         shared = (unit[:, None] == unit) * sd[unit] ** 2
         grades = stats.multivariate_normal(mean[unit] + offset, np.diag(phi**2) + shared)
@@ -206,10 +241,15 @@ def log_posterior(form, x, without=None):
     if p.likelihood == "normal":
         return logp + stats.norm.logpdf(y, location, phi).sum()
     if p.likelihood == "censored":
-        edges = np.array([-np.inf, 0.5, 1.5, 2.5, np.inf])[:, None]
-        chances = np.diff(stats.norm.cdf(edges, location, phi), axis=0)
-        pi = expit(trait("logit_pi"))[g] * (g >= 0)
-        return logp + np.log(pi * (y == 3) + (1 - pi) * np.choose(y.astype(int), chances)).sum()
+        lower, upper = (
+            np.where(y == 0, -np.inf, y - step / 2),
+            np.where(y == 3, np.inf, y + step / 2),
+        )
+        graded = stats.norm.cdf(upper, location, phi) - stats.norm.cdf(lower, location, phi)
+        pi = expit(trait("logit_pi")[g] + np.log(ratio("pi"))) * (g >= 0)
+        stray = expit(logit(x.get("stray", 0.0)) + np.log(ratio("stray"))) * (g >= 0)
+        awake = stray / (3 / step + 1) + (1 - stray) * graded
+        return logp + np.log(pi * (y == 3) + (1 - pi) * awake).sum()
     kappa = x["kappa_raw"] - x["kappa_raw"].mean(axis=1, keepdims=True)
     steps = np.cumsum([0 * location, *((location - kappa[t].T) / phi)], axis=0)
     return logp + np.choose(y.astype(int), log_softmax(steps, axis=0)).sum()
@@ -229,14 +269,37 @@ def test_the_form_has_the_familys_posterior(family, name):
     assert np.ptp(gaps) < 1e-3
 
 
-@pytest.mark.parametrize("family", ["M2", "M4", "full marks", "single M2", "ordinal line"])
-def test_the_fast_forms_gradient_equals_finite_differences(family):
+@pytest.mark.parametrize("family", ["M2", "full marks", "ordinal line"])
+def test_pymc_can_take_the_fast_forms_gradient(family):
     form = built(family, "integrated")
-    [point], step = form.points(1), 1e-6
+    [point] = form.points(1)
     gradient = form.compile(pytensor.grad(form.model.logp(), form.model.value_vars))(point)
-    steps = step * np.eye(len(point))
-    expected = [(form.logp(point + s) - form.logp(point - s)) / (2 * step) for s in steps]
-    np.testing.assert_allclose(np.concatenate(gradient, axis=None), expected, atol=1e-4)
+    expected = taped(form.model).density(point)[2]
+    np.testing.assert_allclose(np.concatenate(gradient, axis=None), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_tape_has_pymcs_density_and_its_gradient(family):
+    form = built(family, "integrated")
+    compiled = taped(form.model)
+    for point in 2 * form.points(3):
+        logp, reported, gradient = compiled.density(point)
+        assert logp == pytest.approx(form.logp(point), rel=1e-10)
+        expected = [form.values(point)[name] for name in compiled.reported]
+        np.testing.assert_allclose(reported, np.concatenate(expected, axis=None), atol=1e-10)
+        steps = 1e-6 * np.eye(len(point))
+        up, down = (np.array([compiled.density(x)[0] for x in point + s]) for s in (steps, -steps))
+        np.testing.assert_allclose(gradient, (up - down) / 2e-6, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("family", ["inverse_gamma", "exponential", "half_normal"])
+def test_the_tape_can_record_every_family_of_priors(family):
+    priors = pg.Priors(mu_family=family, sigma_family=family)
+    model = in_form(pose(simulation("M3").grades, "M3", "normal", priors), "integrated")
+    start = model.initial_point()
+    point = np.concatenate([start[v.name] for v in model.value_vars], axis=None)
+    expected = model.compile_logp(mode="FAST_COMPILE")(start)
+    assert taped(model).density(point)[0] == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -261,6 +324,13 @@ def test_what_follows_from_draws_suits_the_family(family, tmp_path):
     named = set(simulation(family).parameters.index)
     unnamed = {"mu[slope]"} if family == "ordinal line" else set()  # it is fixed at zero
     assert named - set(fit.parameters().index) == unnamed
+    if "stray" in draws:  # the NumPy copy of the likelihood, which LOO and the explanations use
+        [(_, batch)] = batches(p, fit.idata["posterior"].to_dataset())
+        theta = batch.draws["theta"][:, p.unit]
+        own = np.log(batch.probability(theta + batch.offset))[0, :5]
+        whole = log_posterior(form, values[0])
+        expected = [whole - log_posterior(form, values[0], [k]) for k in range(5)]
+        np.testing.assert_allclose(own, expected, atol=1e-6)
     if p.likelihood == "normal":
         whole = log_posterior(form, values[0])
         expected = [whole - log_posterior(form, values[0], [k]) for k in range(5)]

@@ -59,14 +59,14 @@ def test_censored_likelihood_is_the_normal_probability_of_each_interval(seed):
     y = rng.integers(0, 5, 17).astype(float)
     lower, upper = np.where(y == 0, -1e4, y - 0.5), np.where(y == 4, 1e4, y + 0.5)
     parameters = [rng.normal(0, 0.5, 6), rng.normal(0, 0.5, 5), rng.uniform(0, 1, 5)]
-    parameters += [rng.uniform(0.01, 0.5, 5), rng.normal(-2, 0.3, 2)]
+    parameters += [*rng.uniform(0.01, 0.5, (2, 5)), rng.normal(-2, 0.3, 2)]
 
-    def direct(theta, beta, log_phi2, pi, delta):
+    def direct(theta, beta, log_phi2, pi, stray, delta):
         latent = stats.norm(theta[unit] + beta[g] - delta[t], np.exp(log_phi2[g] / 2))
-        graded = latent.cdf(upper) - latent.cdf(lower)
+        graded = stray[g] / 5 + (1 - stray[g]) * (latent.cdf(upper) - latent.cdf(lower))
         return np.log(pi[g] * (y == 4) + (1 - pi[g]) * graded).sum()
 
-    marks = (lower + upper) / 2, (upper - lower) / 2, (y == 4).astype(float)
+    marks = (lower + upper) / 2, (upper - lower) / 2, (y == 4).astype(float), np.full(17, 1 / 5)
     logp, *gradients = censored_likelihood.function(*parameters, *rows, *marks)
     assert logp == pytest.approx(direct(*parameters), abs=1e-5)
     own = lambda *values: censored_likelihood.function(*values, *rows, *marks)[0]  # noqa: E731
@@ -76,8 +76,8 @@ def test_censored_likelihood_is_the_normal_probability_of_each_interval(seed):
 def test_censored_likelihood_keeps_its_accuracy_far_in_the_tail():
     zero, row = np.zeros(1), np.zeros(1, "uint32")
     for distance in (-20.0, 12.0):
-        marks = np.full(1, distance), np.full(1, 0.5), zero
-        logp = censored_likelihood.function(*[zero] * 5, row, row, row, *marks)[0]
+        marks = np.full(1, distance), np.full(1, 0.5), zero, zero
+        logp = censored_likelihood.function(*[zero] * 6, row, row, row, *marks)[0]
         tails = stats.norm.sf([abs(distance) - 0.5, abs(distance) + 0.5])
         assert logp == pytest.approx(np.log(tails[0] - tails[1]), abs=1e-3)
 
@@ -95,8 +95,11 @@ def test_informed_traits_are_multivariate_normal_whatever_the_hints(seed):
     rng = np.random.default_rng(seed)
     raw, mean, hint = rng.normal(size=(3, 3, 4))
     cholesky = np.tril(rng.normal(size=(3, 3)), -1) + np.diag(rng.uniform(0.3, 2, 3))
-    hints = hint, rng.uniform(0, 9, (3, 4))
-    value, logp, z = informed_traits.function(raw, mean, cholesky, *hints)
+    groups = (
+        np.array([[[1, 1, 0, 0], [0, 0, 1, 1]], [[2 / 3] * 3 + [0], [0] * 4], [[0] * 4] * 2]) / 2
+    )
+    hints = hint, rng.uniform(0, 9, (3, 4)), groups
+    value, logp, *_ = informed_traits.function(raw, mean, cholesky, *hints)
     prior = stats.multivariate_normal(cov=cholesky @ cholesky.T).logpdf((value - mean).T).sum()
     jacobian = log_jacobian(lambda r: informed_traits.function(r, mean, cholesky, *hints)[0], raw)
     assert logp == pytest.approx(prior + jacobian, abs=1e-5)

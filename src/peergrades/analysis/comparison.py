@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from peergrades.data.grades import COLUMNS, Grades
+from peergrades.posterior.results import unpack
 
 # Grades smoothed at a time, so that the weights never need as much memory as the draws.
 _BLOCK = 256
@@ -57,7 +58,8 @@ def compare(fits: Mapping[str, Comparable]) -> pd.DataFrame:
     Raises
     ------
     ValueError
-        If the fits are of different grades, or mix densities with probabilities.
+        If the fits are of different grades, of different scales or steps, or mix densities with
+        probabilities.
     """
     _require_comparable(fits)
     terms = {name: pointwise(fit).iloc[_order(fit.grades)] for name, fit in fits.items()}
@@ -151,6 +153,18 @@ def _require_comparable(fits: Mapping[str, Comparable]) -> None:
                 f"{fit.likelihood}. One gives a density and the other a probability, which "
                 "cannot be compared. Refit one of them with the other's likelihood=."
             )
+        if fit.likelihood != "normal" and not np.allclose(_marks(fit), _marks(reference)):
+            raise ValueError(
+                f"{first!r} and {name!r} differ in their scale or step, so a mark stands for a "
+                "different interval in each. Read the grades with one scale= and step=, and refit."
+            )
+
+
+def _marks(fit: Any) -> list[tuple[float, ...]]:
+    p, _ = unpack(fit)
+    return [
+        (*p.grades.scales.get(name, (p.low, p.high)), p.steps[name]) for name in sorted(p.steps)
+    ]
 
 
 def _sorted_rows(grades: Grades) -> np.ndarray:

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
 
-from peergrades.model import mark_distributions
 from peergrades.model.problem import Problem
-from peergrades.posterior.tables import parameter_draws
-from peergrades.simulation import draw_traits
+from peergrades.posterior.tables import parameter_rows, variance_components
+from peergrades.simulation import draw_grades, draw_traits, trait
 
 Array = np.ndarray
 # These put a draw's simulation error near 1% of a mark's variance, well inside the posterior's.
@@ -30,25 +28,12 @@ class Components(NamedTuple):
 
 def components(p: Problem, posterior: xr.Dataset) -> Components:
     """Exact for the paper's normal models, and by simulation for the others."""
-    draws = parameter_draws(posterior).stack(sample=("chain", "draw")).T.to_pandas()
+    draws = parameter_rows(posterior)
     if p.likelihood == "normal" and p.predictors is None and p.spec.phi != "ability":
-        return exact(draws)
+        return Components(*variance_components(draws))
     rows = np.linspace(0, len(draws) - 1, SIMULATED_DRAWS).astype(int)
     rng = np.random.default_rng(0)  # one fit, one answer
     return Components(*np.transpose([simulated(p, draws.iloc[row], rng) for row in rows]))
-
-
-def exact(draws: pd.DataFrame) -> Components:
-    def variance(trait: str) -> Array:
-        return np.asarray(draws.get(f"sigma[{trait}]", np.zeros(len(draws)))) ** 2
-
-    def mean_variance(trait: str) -> Array:
-        return np.exp(np.asarray(draws.get(f"mu[{trait}]", -np.inf)) + variance(trait) / 2)
-
-    between = variance("alpha") + variance("theta")
-    return Components(
-        between, mean_variance("log_eta2"), variance("beta"), mean_variance("log_phi2")
-    )
 
 
 def simulated(p: Problem, true: pd.Series, rng: np.random.Generator) -> Array:
@@ -59,27 +44,16 @@ def simulated(p: Problem, true: pd.Series, rng: np.random.Generator) -> Array:
         predictors = p.predictors.sample(n, replace=True, random_state=rng, ignore_index=True)
     traits = draw_traits(rng, p.spec, true, predictors)
 
-    def trait(name: str, absent: float = 0.0) -> Array:
-        return np.broadcast_to(traits.get(name, true.get(f"mu[{name}]", absent)), n)
-
-    eta, phi = np.exp(trait("log_eta2", -np.inf) / 2), np.exp(trait("log_phi2") / 2)
-    beta, pi = trait("beta"), expit(trait("logit_pi", -np.inf))
     delta = true[[f"delta[{name}]" for name in p.assessments]].to_numpy()
     kappa = true.filter(regex=r"^kappa\[").to_numpy().reshape(n_assessments, -1)
+    scale = p.low, p.high, p.assessment_step.min()
 
     def marks(theta: Array, t: Array, grader: Array) -> Array:
-        location = theta + beta[grader] - delta[t]
-        if p.likelihood == "normal":
-            y = rng.normal(location, phi[grader])
-        elif p.likelihood == "censored":
-            scale = p.low, p.high, np.median(p.step)
-            y = mark_distributions.draw_censored(rng, location, phi[grader], pi[grader], scale)
-        else:
-            chances = mark_distributions.category_probabilities(location, phi[grader], kappa[t])
-            y = p.step[0] * mark_distributions.draw_category(rng, chances)
+        y = draw_grades(rng, p.likelihood, scale, true, traits, theta - delta[t], grader, kappa[t])
         return y - (np.bincount(t, y) / np.bincount(t))[t]
 
-    work, next_work = rng.normal(trait("alpha") + trait("theta"), eta, (2, n))
+    mean = trait(traits, true, "alpha") + trait(traits, true, "theta")
+    work, next_work = rng.normal(mean, np.exp(trait(traits, true, "log_eta2", -np.inf) / 2), (2, n))
     student = np.arange(n)
     t, next_t = student % n_assessments, (student + 1) % n_assessments
     grader, other_grader = np.roll(student, 1), np.roll(student, 2)

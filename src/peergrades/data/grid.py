@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 # Finer than this, a step changes nothing but the rounding error of the likelihood.
@@ -34,11 +36,16 @@ def find_step(values: np.ndarray, low: float, high: float) -> float:
     return span / MOST_STEPS
 
 
-def why_censor(y: np.ndarray, step: np.ndarray, low: float, high: float, sd: float) -> str | None:
-    """What in these marks rules out the normal likelihood, if anything does."""
+def why_censor(
+    y: np.ndarray, step: np.ndarray, low: float, high: float, sd: float, steps: Iterable[float]
+) -> str | None:
+    """What in these marks rules out the normal likelihood, if anything does.
+
+    `step` is each grade's, on the common scale. `steps` are as the user knows them.
+    """
     reasons = []
     if np.median(step) >= COARSE_STEP * sd:
-        reasons.append(f"marks come in steps of {np.median(step):.3g}")
+        reasons.append("marks come in steps of " + " or ".join(sorted({f"{k:.3g}" for k in steps})))
     for name, end in (("top", high), ("bottom", low)):
         at_end = at_mark(y, end, high - low)
         if at_end.mean() >= PILE_AT_END and at_end.sum() > 2:

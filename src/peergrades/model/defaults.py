@@ -21,17 +21,25 @@ HEDGE_SHARE, HEDGE = 0.2, 0.5
 SMALL_CLASS, FEW_REVIEWS = 500, 3.5
 
 
-def automatic_spec(name: str, n_assessments: int) -> Spec:
+def is_automatic(model: str | Spec) -> bool:
+    return isinstance(model, str) and model in AUTOMATIC
+
+
+def before_the_marks(model: str | Spec, n_assessments: int, likelihood: str) -> Spec:
+    """Any model's specification, as far as it is known without a look at the marks."""
+    if not is_automatic(model):
+        return resolve_spec(model, n_assessments)
     # With one assessment there is no other work to pool.
-    name = "auto-roles" if name == "auto-works" and n_assessments == 1 else name
-    return replace(resolve_spec("M4", n_assessments), **AUTOMATIC[name])
+    name = "auto-roles" if model == "auto-works" and n_assessments == 1 else str(model)
+    spec = replace(resolve_spec("M4", n_assessments), **AUTOMATIC[name])
+    return replace(spec, score_from="random", stray=True) if likelihood == "censored" else spec
 
 
 def for_whole_marks(
     spec: Spec, top_share: float, n_grades: int, n_graders: int
 ) -> tuple[Spec, list[str]]:
     """An automatic model under the censored likelihood, and notes that say what it adds."""
-    spec, notes = replace(spec, score_from="random"), []
+    notes = ["Allowing for stray marks, which have nothing to do with the work."]
     if top_share >= FULL_MARKS_SHARE:
         spec = replace(spec, full_marks=True)
         notes.append("Allowing for graders who give full marks whatever the work.")

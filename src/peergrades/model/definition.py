@@ -18,6 +18,8 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from peergrades.model import population
 from peergrades.model.likelihoods import observe_grades
+from peergrades.model.mark_distributions import times_odds
+from peergrades.model.priors import STRAY
 from peergrades.model.problem import Problem
 from peergrades.model.spec import PIECH_SHARPNESS, drawn_traits, growth_traits, trait_order
 
@@ -31,7 +33,8 @@ def plain_model(p: Problem, centred: bool = False) -> pm.Model:
         SL = population.spreads(p)[:, None] * population.correlation_cholesky(p)
         trait = _student_traits(p, mu, SL, centred)
 
-        mean, sd = true_score_prior(p, trait, SL)
+        ratio = population.scale_ratios(p)
+        mean, sd = true_score_prior(p, trait, SL, ratio)
         if sd is None:
             theta = mean
         elif centred:
@@ -40,9 +43,9 @@ def plain_model(p: Problem, centred: bool = False) -> pm.Model:
             z = pm.Normal("theta_raw", dims=p.unit_name)
             theta = pm.Deterministic("theta", mean + sd * z, dims=p.unit_name)
 
-        beta, log_phi2, pi, delta = grader_terms(p, trait, delta)
-        location = theta[p.unit] + beta[p.grader] - delta[p.difficulty]
-        observe_grades(p, location, phi=pt.exp(log_phi2 / 2)[p.grader], pi=pi[p.grader])
+        beta, log_phi2, pi, stray, delta = grader_terms(p, trait, delta, ratio)
+        location = theta[p.unit] + beta[p.rater] - delta[p.difficulty]
+        observe_grades(p, location, pt.exp(log_phi2 / 2)[p.rater], pi[p.rater], stray[p.rater])
     return model
 
 
@@ -67,7 +70,9 @@ def name_traits(p: Problem, mu: Traits, rows: Tensor) -> Traits:
     return trait
 
 
-def true_score_prior(p: Problem, trait: Traits, SL: Tensor) -> tuple[Tensor, Tensor | None]:
+def true_score_prior(
+    p: Problem, trait: Traits, SL: Tensor, ratio: Traits
+) -> tuple[Tensor, Tensor | None]:
     """The mean and sd of each theta, given its student's other traits."""
     if p.spec.phi == "ability":  # theta sets a grader's noise too, so it is already drawn
         return trait["theta"], None
@@ -78,22 +83,36 @@ def true_score_prior(p: Problem, trait: Traits, SL: Tensor) -> tuple[Tensor, Ten
     mean = trait["alpha"][i]
     for k, name in enumerate(growth_traits(p.spec)):
         mean += trait[name][i] * p.time_powers[:, k][p.work_assessment]
-    return mean, pt.exp(trait["log_eta2"] / 2)[i]
+    sd = pt.exp(trait["log_eta2"] / 2)[i]
+    if not p.differing:
+        return mean, sd
+    spread = ratio["theta"][p.scale[p.work_assessment]]
+    return spread * mean, spread * sd
 
 
-def grader_terms(p: Problem, trait: Traits, delta: Tensor) -> tuple[Tensor, ...]:
-    """Each grader's bias, log variance and chance of unearned full marks; and the difficulties."""
+def grader_terms(p: Problem, trait: Traits, delta: Tensor, ratio: Traits) -> tuple[Tensor, ...]:
+    """Each rater's bias, log variance and chances of full and stray marks; and the difficulties."""
     beta, log_phi2 = trait["beta"], trait["log_phi2"]
     if p.spec.phi == "ability":
         log_phi2 = _piech_noise(p, trait["theta"], baseline=log_phi2[0])
-    pi = pt.sigmoid(trait["logit_pi"]) if p.spec.full_marks else pt.zeros_like(beta)
+    pi = pt.sigmoid(trait["logit_pi"]) if p.spec.full_marks else pt.zeros(len(p.students))
+    stray = (pm.Beta("stray", *STRAY) if p.spec.stray else 0) + pt.zeros(len(p.students))
     if p.staff is not None:
         # The staff is one more grader, without even the bias that all peers share.
         shared_bias, staff_log_phi2 = population.staff_standard(p)
-        beta, pi = (pt.concatenate([peers, [0.0]]) for peers in (beta, pi))
+        beta, pi, stray = (pt.concatenate([peers, [0.0]]) for peers in (beta, pi, stray))
         log_phi2 = pt.concatenate([log_phi2, [staff_log_phi2]])
         delta = pt.concatenate([delta, delta + shared_bias])
-    return beta, log_phi2, pi, delta
+    if p.differing:  # each grader again, on each scale
+        beta = ratio["beta"][:, None] * beta
+        if p.spec.bias:
+            own = pt.zeros((len(p.scale_names), p.n_graders))
+            beta += own[1:, : len(p.students)].set(population.scale_biases(p))
+        beta = beta.ravel()
+        log_phi2 = (2 * pt.log(ratio["phi"][:, None]) + log_phi2).ravel()
+        pi = times_odds(pi, ratio["pi"][:, None]).ravel()
+        stray = times_odds(stray, ratio["stray"][:, None]).ravel()
+    return beta, log_phi2, pi, stray, delta
 
 
 def _piech_noise(p: Problem, theta: Tensor, baseline: Tensor) -> Tensor:

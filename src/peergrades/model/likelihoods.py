@@ -14,13 +14,13 @@ from peergrades.model.problem import Problem
 FAR = 1e6
 
 
-def observe_grades(p: Problem, location: Tensor, phi: Tensor, pi: Tensor) -> Tensor:
+def observe_grades(p: Problem, location: Tensor, phi: Tensor, pi: Tensor, stray: Tensor) -> Tensor:
     """The one observed variable, in marks. The arguments have one entry per grade."""
     data = {"observed": p.y, "dims": "review"}
     if p.likelihood == "normal":
         return pm.Normal("grade", location, phi, **data)
     if p.likelihood == "censored":
-        given = location, phi, pi, p.low, p.high, p.step
+        given = location, phi, pi, stray, p.low, p.high, p.step
         return pm.CustomDist("grade", *given, logp=censored_logp, dist=censored_draw, **data)
     kappa = population.thresholds(p)[p.assessment]
     return pm.CustomDist(
@@ -34,18 +34,21 @@ def observe_grades(p: Problem, location: Tensor, phi: Tensor, pi: Tensor) -> Ten
 
 
 def censored_logp(
-    mark: Tensor, location: Tensor, phi: Tensor, pi: Tensor, low: Tensor, high: Tensor, step: Tensor
+    mark: Tensor, location: Tensor, phi: Tensor, pi: Tensor, stray: Tensor, *marks: Tensor
 ) -> Tensor:
     """An opinion N(location, phi^2) is rounded to the nearest mark on the scale.
 
-    With probability `pi` the grader gives the top mark instead, whatever the work.
+    With probability `pi` the grader gives the top mark instead, whatever the work. If not,
+    then with probability `stray` they pick any mark at random.
     """
+    low, high, step = marks
     top, bottom = mark > high - step / 1000, mark < low + step / 1000
     upper = pt.where(top, FAR, (mark + step / 2 - location) / phi)
     lower = pt.where(bottom, -FAR, (mark - step / 2 - location) / phi)
     # The normal is symmetric, and its lower tail is computed more accurately than its upper.
     side = pt.where(upper + lower > 0, -1, 1)
     graded = side * (pm.math.invprobit(side * upper) - pm.math.invprobit(side * lower))
+    graded = (1 - stray) * graded + stray * step / (high - low + step)
     on_scale = (mark > low - step / 2) & (mark < high + step / 2)
     return pt.where(on_scale, pt.log(pi * top + (1 - pi) * graded + 1e-200), -np.inf)
 
@@ -57,11 +60,14 @@ def ordinal_logp(
 
 
 def censored_draw(
-    location: Tensor, phi: Tensor, pi: Tensor, low: Tensor, high: Tensor, step: Tensor, size: Tensor
+    location: Tensor, phi: Tensor, pi: Tensor, stray: Tensor, *marks_and_size: Tensor
 ) -> Tensor:
+    low, high, step, size = marks_and_size
     opinion = pm.Normal.dist(location, phi, size=size)
     mark = pt.clip(low + step * pt.round((opinion - low) / step), low, high)
-    return pt.where(pm.Uniform.dist(0, pt.ones_like(pi), size=size) < pi, high, mark)
+    idle, strays, pick = (pm.Uniform.dist(0, pt.ones_like(pi), size=size) for _ in range(3))
+    at_random = low + step * pt.floor(pick * (pt.round((high - low) / step) + 1))
+    return pt.where(idle < pi, high, pt.where(strays < stray, at_random, mark))
 
 
 def ordinal_draw(

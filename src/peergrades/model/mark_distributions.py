@@ -2,29 +2,73 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, softmax
 
 Array = np.ndarray
+# From a noise of this many steps, the integral is within 0.0001 steps of the sum.
+SMOOTH = 2
 
 
-def draw_censored(
-    rng: np.random.Generator, location: Array, phi: Array, pi: Array | float, marks: tuple
+def draw_marks(
+    rng: np.random.Generator,
+    likelihood: str,
+    location: Array,
+    phi: Array,
+    marks: tuple,
+    *,
+    pi: Array | float = 0.0,
+    stray: Array | float = 0.0,
+    kappa: Any = None,
 ) -> Array:
-    """Add noise, round to the nearest mark on the scale, and sometimes give full marks."""
+    """New marks on a scale of (low, high, step), as `likelihoods` defines them."""
     low, high, step = marks
-    rounded = low + step * np.round((rng.normal(location, phi) - low) / step)
-    return np.where(rng.random(location.shape) < pi, high, np.clip(rounded, low, high))
+    if likelihood == "normal":
+        return rng.normal(location, phi)
+    if likelihood == "ordinal":
+        below = category_probabilities(location, phi, kappa).cumsum(axis=-1)[..., :-1]
+        return low + step * (below < rng.random(location.shape)[..., None]).sum(axis=-1)
+    mark = np.clip(low + step * np.round((rng.normal(location, phi) - low) / step), low, high)
+    idle = rng.random(location.shape) < pi
+    if np.any(stray):
+        pick = rng.integers(np.round((high - low) / step) + 1, size=location.shape)
+        mark = np.where(rng.random(location.shape) < stray, low + step * pick, mark)
+    return np.where(idle, high, mark)
 
 
-def censored_mean(location: Array, phi: Array | float, low: float, high: float) -> Array:
-    """The mean of a normal variable that is clipped to the scale."""
+def expected_mark(likelihood: str, location: Array, phi: Any, marks: tuple, kappa: Any) -> Array:
+    """The mean of `draw_marks`, for a grader who reads the work."""
+    low, high, step = marks
+    if likelihood == "normal":
+        return location
+    if likelihood == "ordinal":
+        chances = category_probabilities(location, phi, kappa)
+        return low + step * (chances @ np.arange(chances.shape[-1]))
+    n_steps = np.round((high - low) / step)
 
-    def excess(bound: float) -> Array:
+    def passes(k: int) -> Array:
+        return (k < n_steps) * ndtr((location - low - (k + 0.5) * step) / phi)
+
+    def beyond(bound: float) -> Array:
         z = (location - bound) / phi
-        return phi * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return phi * z * ndtr(z) + (phi - step**2 / phi / 24) * density
 
-    return np.clip(low + excess(low) - excess(high), low, high)
+    # The mean counts the steps that the mark passes. Small steps make that sum an integral.
+    if np.all(phi > SMOOTH * step):
+        return np.clip(low + beyond(low) - beyond(high), low, high)
+    return low + step * sum(map(passes, range(int(np.max(n_steps)))))
+
+
+def random_graders_sd(typical_phi: Any, sigma_log_phi2: Any, sigma_beta: Any) -> Any:
+    """The sd of the error of a grader picked at random: their noise and their bias together."""
+    return np.sqrt(typical_phi**2 * np.exp(sigma_log_phi2**2 / 2) + sigma_beta**2)
+
+
+def times_odds(chance: Any, ratio: Any) -> Any:
+    return ratio * chance / (1 + (ratio - 1) * chance)
 
 
 def interval_probability(error: Array, half_width: Array, phi: Array) -> Array:
@@ -51,12 +95,3 @@ def chosen_probability(location: Array, phi: Array, kappa: Array, chosen: Array)
     with np.errstate(over="ignore"):  # infinite odds against a mark give it no chance
         odds = (np.exp((k - chosen) * pull - hurdles[..., k]) for k in range(sums.shape[-1]))
         return 1 / sum(odds, np.zeros_like(pull))
-
-
-def draw_category(rng: np.random.Generator, probabilities: Array) -> Array:
-    chance = rng.random(probabilities.shape[:-1])[..., None]
-    return (probabilities.cumsum(axis=-1)[..., :-1] < chance).sum(axis=-1)
-
-
-def mean_category(probabilities: Array) -> Array:
-    return probabilities @ np.arange(probabilities.shape[-1])

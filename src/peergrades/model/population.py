@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from peergrades.model.lkj import lkj_cholesky
-from peergrades.model.priors import FULL_MARKS_MEAN, THRESHOLD_SD
+from peergrades.model.priors import FULL_MARKS_MEAN, SCALE_RATIO_SD, THRESHOLD_SD
 from peergrades.model.problem import Problem
 from peergrades.model.spec import (
     MARK_TRAITS,
@@ -35,6 +35,8 @@ def coordinates(p: Problem) -> dict[str, Sequence[object]]:
         "pair": [f"{a},{b}" for a, b in trait_pairs(p.spec)],
         "growth": growth_traits(p.spec),
         "term": [] if p.predictors is None else [",".join(term) for term in p.predictors],
+        "scale": p.scale_names[1:],
+        "differing": p.differing,
         "threshold": range(1, p.n_categories) if p.likelihood == "ordinal" else [],
     }
     return {name: values for name, values in coords.items() if len(values)}
@@ -67,28 +69,33 @@ def correlation_cholesky(p: Problem) -> Tensor:
     return L
 
 
-def means_and_difficulties(p: Problem) -> tuple[dict[str, Tensor], Tensor]:
-    """Each trait's mean for each student, and the assessments' difficulties."""
+def means_and_difficulties(
+    p: Problem, Normal: Callable[..., Tensor] = pm.Normal
+) -> tuple[dict[str, Tensor], Tensor]:
+    """Each trait's mean for each student, and the assessments' difficulties.
+
+    A sampler may pass its own `Normal`, to sample the same priors in other coordinates.
+    """
     priors = p.priors
     # Traits in marks have mean zero, so that delta alone sets the level of the grades.
     means: dict[str, Tensor] = dict.fromkeys((*MARK_TRAITS, "log_phi2"), 0.0)
     if p.log_variances:
         if priors.mu_family == "normal":
-            mu = pm.Normal("mu", priors.mu_mean, priors.mu_scale, dims="log_variance")
+            mu = Normal("mu", priors.mu_mean, priors.mu_scale, dims="log_variance")
         else:
             mu = positive("mu", priors.mu_family, priors.mu_scale, "log_variance")
         means |= {name: mu[k] for k, name in enumerate(p.log_variances)}
     if p.spec.full_marks:
-        means["logit_pi"] = pm.Normal("mu_logit_pi", *FULL_MARKS_MEAN)
+        means["logit_pi"] = Normal("mu_logit_pi", *FULL_MARKS_MEAN)
 
     centre, sd = priors.delta_mean, priors.delta_sd
     if priors.hierarchical_delta:
-        centre = pm.Normal("mu_delta", centre, sd)
+        centre = Normal("mu_delta", centre, sd)
         sd = positive("sigma_delta", priors.sigma_family, priors.sigma_scale)
     if p.spec.growth is None or p.spec.growth.mean == "zero":
-        delta = pm.Normal("delta", centre, sd, dims="assessment")
+        delta = Normal("delta", centre, sd, dims="assessment")
     else:
-        mu_growth, delta = _mean_growth_and_difficulties(p, centre, sd)
+        mu_growth, delta = _mean_growth_and_difficulties(p, centre, sd, Normal)
         means |= {name: mu_growth[k] for k, name in enumerate(growth_traits(p.spec))}
 
     if p.predictors is not None:
@@ -96,17 +103,19 @@ def means_and_difficulties(p: Problem) -> tuple[dict[str, Tensor], Tensor]:
         for name in p.spec.formulas:
             own = np.array([trait == name for trait, _ in p.predictors])
             means[name] = means[name] + pt.dot(p.predictor_values, B * own)
-    everyone = pt.zeros(pm.modelcontext(None).dim_lengths["student"])
+    everyone = pt.zeros(len(p.students))
     return {name: mean + everyone for name, mean in means.items()}, delta
 
 
-def _mean_growth_and_difficulties(p: Problem, centre: Tensor, sd: Tensor) -> tuple[Tensor, Tensor]:
+def _mean_growth_and_difficulties(
+    p: Problem, centre: Tensor, sd: Tensor, Normal: Callable[..., Tensor]
+) -> tuple[Tensor, Tensor]:
     """The grades show only delta minus the class's mean growth, which is called `delta_net`."""
     if p.spec.growth and p.spec.growth.mean == "free":
         mu = pm.Normal("mu_growth", 0, p.priors.delta_sd, dims="growth")
-        net = pm.Normal("delta_net", centre - pt.dot(p.time_powers, mu), sd, dims="assessment")
+        net = Normal("delta_net", centre - pt.dot(p.time_powers, mu), sd, dims="assessment")
     else:
-        net = pm.Normal("delta_net", centre, sd, dims="assessment")
+        net = Normal("delta_net", centre, sd, dims="assessment")
         mu = pm.Deterministic("mu_growth", -pt.dot(p.time_regression, net), dims="growth")
     return mu, pm.Deterministic("delta", net + pt.dot(p.time_powers, mu), dims="assessment")
 
@@ -114,21 +123,39 @@ def _mean_growth_and_difficulties(p: Problem, centre: Tensor, sd: Tensor) -> tup
 def staff_standard(p: Problem) -> tuple[Tensor, Tensor]:
     """How far peers mark above the staff in each assessment, and the staff's log variance.
 
-    A few staff grades per assessment measure that gap poorly, so the gaps are pooled.
+    A few staff grades per assessment measure that gap poorly, so the gaps are pooled. Their mean
+    is probably small, and its long tails let the staff's grades show that it is not.
     """
-    mean = pm.Normal("mu_shared_bias", 0, p.priors.sigma_scale)
+    mean = pm.Cauchy("mu_shared_bias", 0, p.priors.sigma_scale / 6)
     spread = pm.HalfNormal("sigma_shared_bias", p.priors.sigma_scale / 4)
     z = pm.Normal("shared_bias_raw", dims="assessment")
     shared_bias = pm.Deterministic("shared_bias", mean + spread * z, dims="assessment")
     return shared_bias, pm.Normal("staff_log_phi2", p.priors.mu_mean - 1, 1)
 
 
-def thresholds(p: Problem) -> Tensor:
+def scale_ratios(p: Problem) -> dict[str, Tensor]:
+    """On each scale, the spreads, the noise and the odds of odd marks, over the finest scale's."""
+    ratios = dict.fromkeys(SCALE_RATIO_SD, pt.ones(len(p.scale_names)))
+    if p.differing:
+        sd = [SCALE_RATIO_SD[name] for name in p.differing]
+        ratio = pm.LogNormal("scale_ratio", 0, sd, dims=("scale", "differing"))
+        ratios |= {name: pt.concatenate([[1.0], ratio[:, k]]) for k, name in enumerate(p.differing)}
+    return ratios
+
+
+def scale_biases(p: Problem) -> Tensor:
+    """What each grader adds to their bias on each scale but the finest. Its sd may be large."""
+    spread = pm.HalfCauchy("sigma_scale_bias", p.priors.sigma_scale / 4, dims="scale")
+    z = pm.Normal("scale_bias_raw", dims=("scale", "student"))
+    return pm.Deterministic("scale_bias", spread[:, None] * z, dims=("scale", "student"))
+
+
+def thresholds(p: Problem, Normal: Callable[..., Tensor] = pm.Normal) -> Tensor:
     """Each assessment's ordinal thresholds, measured from its delta, which is their mean.
 
     Thresholds scatter around an even spacing, so a category that nobody used still has one.
     """
-    even = pm.Normal("threshold_range", 0, 5) * p.threshold_positions
-    raw = pm.Normal("kappa_raw", even, THRESHOLD_SD, dims=("assessment", "threshold"))
+    even = Normal("threshold_range", 0, 5) * p.threshold_positions
+    raw = Normal("kappa_raw", even, THRESHOLD_SD, dims=("assessment", "threshold"))
     kappa = raw - raw.mean(axis=1, keepdims=True)
     return pm.Deterministic("kappa", kappa, dims=("assessment", "threshold"))

@@ -14,6 +14,12 @@ MANY_ASSESSMENTS = 10
 # A typical grader gives unearned full marks with odds of about 1 to 7, give or take a lot.
 FULL_MARKS_MEAN = (-2.0, 1.5)
 FULL_MARKS_SPREAD = 1.5
+# The beta prior of the chance of a stray mark: about 1 in 16, and seldom above 1 in 5.
+STRAY = (1, 15)
+# A wild mark is a stray or an erratic grader's. Left to choose, chains stick to one story.
+NOISE_SPREAD_WITH_STRAYS = 0.2
+# The sd of the log of each ratio between two scales: of spreads and of noise, and of odds.
+SCALE_RATIO_SD = {"theta": 0.5, "beta": 0.5, "phi": 0.5, "pi": 1.5, "stray": 1.5}
 # Each ordinal threshold strays from even spacing by about this many logits.
 THRESHOLD_SD = 1.0
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,14 +15,19 @@ from peergrades.data.design import require_fittable
 from peergrades.data.grades import WORK, Grades, require_grades
 from peergrades.data.grid import at_mark, find_step, why_censor
 from peergrades.model import defaults
-from peergrades.model.priors import FULL_MARKS_SPREAD, Priors, resolve_priors
+from peergrades.model.priors import (
+    FULL_MARKS_SPREAD,
+    NOISE_SPREAD_WITH_STRAYS,
+    SCALE_RATIO_SD,
+    Priors,
+    resolve_priors,
+)
 from peergrades.model.spec import (
     MARK_TRAITS,
     Spec,
     check_choice,
     growth_traits,
     require_likelihood,
-    resolve_spec,
     time_powers,
 )
 
@@ -36,7 +43,8 @@ class Problem:
     The rows are the peer grades followed by the staff's grades of the same works. The staff is
     grader number ``len(students)``. A *unit* is whatever has one true score: a work or, if the
     specification has ``eta="none"``, a student. Assessments with scales of their own are
-    stretched onto the first one's.
+    stretched onto the first one's. Those with equally many possible marks count as one *scale*,
+    and scale 0 is the finest. A *rater* is a grader on one scale.
     """
 
     def __init__(
@@ -56,11 +64,13 @@ class Problem:
         self._read_marks(steps or grades.steps)
         self.likelihood = self._choose_likelihood(likelihood)
         self.spec = self._choose_spec(model)
-        if priors == "scaled" and self.likelihood == "censored" and _is_automatic(model):
+        if priors == "scaled" and self.likelihood == "censored" and defaults.is_automatic(model):
             priors = "tight"
         # The ordinal model's scale is set by its logits, not by the marks.
         mean, sd = (0.0, 2.0) if self.likelihood == "ordinal" else (self.mean, self.sd)
         self.priors = resolve_priors(priors, mean, sd, len(self.assessments))
+        if priors == "tight" and self.spec.stray:
+            self.priors = replace(self.priors, sigma_log_scale=NOISE_SPREAD_WITH_STRAYS)
         per_student = self.spec.eta == "none"
         self.unit_name = "student" if per_student else "work"
         self.unit_of_work = self.work_student if per_student else np.arange(len(self.works))
@@ -112,13 +122,23 @@ class Problem:
         self.at_top, self.at_bottom = (at_mark(self.y, end, span) for end in (self.high, self.low))
         y = self.y[peers]
         self.level = np.bincount(t[peers], y) / np.bincount(t[peers])
-        self.mean, self.sd = float(y.mean()), float((y - self.level[t[peers]]).std() or y.std())
+        n_marks = np.round(span / self.assessment_step).astype(int) + 1
+        counts, self.scale = np.unique(-n_marks, return_inverse=True)
+        self.scale_names = [f"{-count} marks" for count in counts]
+        self.n_graders = len(self.students) + (self.staff is not None)
+        self.rater = self.grader + self.n_graders * self.scale[t]
+        # Coarser tasks must not change the priors or the rules for the finest.
+        self.finest = np.flatnonzero(self.scale[t[peers]] == 0)
+        spread = (y - self.level[t[peers]])[self.finest].std()
+        self.mean, self.sd = float(y[self.finest].mean()), float(spread or y.std())
 
     def _choose_likelihood(self, likelihood: str) -> str:
         check_choice("likelihood", likelihood, ("auto", *LIKELIHOODS))
         peers = slice(self.n_peer)
         if likelihood == "auto":
-            reason = why_censor(self.y[peers], self.step[peers], self.low, self.high, self.sd)
+            reason = why_censor(
+                self.y[peers], self.step[peers], self.low, self.high, self.sd, self.steps.values()
+            )
             likelihood = "censored" if reason else "normal"
             if reason:
                 self.notes.append(f"Using the censored likelihood, because {reason}.")
@@ -142,14 +162,13 @@ class Problem:
         return likelihood
 
     def _choose_spec(self, model: str | Spec) -> Spec:
-        if _is_automatic(model):
-            spec = defaults.automatic_spec(str(model), len(self.assessments))
-            if self.likelihood == "censored":
-                top, graders = self.at_top[: self.n_peer], set(self.grader[: self.n_peer])
-                spec, notes = defaults.for_whole_marks(spec, top.mean(), len(top), len(graders))
-                self.notes += notes
-        else:
-            spec = resolve_spec(model, len(self.assessments))
+        spec = defaults.before_the_marks(model, len(self.assessments), self.likelihood)
+        if defaults.is_automatic(model) and self.likelihood == "censored":
+            top, graders = self.at_top[self.finest], set(self.grader[: self.n_peer])
+            spec, notes = defaults.for_whole_marks(spec, top.mean(), self.n_peer, len(graders))
+            self.notes += notes
+        if len(self.scale_names) > 1:
+            self.notes.append("Each scale has its own spreads, biases and noise.")
         if spec.growth:
             self.time_powers = time_powers(spec.growth, self.assessments)
             self.time_regression = np.linalg.pinv(self.time_powers - self.time_powers.mean(axis=0))
@@ -164,6 +183,13 @@ class Problem:
         """The log variances whose mean is free. The ordinal model's scale fixes that of phi."""
         free = {"log_eta2": self.spec.eta != "none", "log_phi2": self.likelihood != "ordinal"}
         return [name for name in free if free[name]]
+
+    @property
+    def differing(self) -> list[str]:
+        """What may differ between scales. One true score per student has only one spread."""
+        spec = self.spec
+        has = [spec.eta != "none", spec.bias, True, spec.full_marks, spec.stray]
+        return list(compress(SCALE_RATIO_SD, has)) if len(self.scale_names) > 1 else []
 
     @property
     def sigma_scales(self) -> np.ndarray:
@@ -195,6 +221,11 @@ class Problem:
         reach = OPEN_END * self.sd * (self.at_top.astype(float) - self.at_bottom)
         return self.y + reach, self.step / 2 + np.abs(reach)
 
+    @property
+    def any_mark(self) -> np.ndarray:
+        """For each grade, the chance of any one mark if all are equally likely."""
+        return self.step / (self.high - self.low + self.step)
+
     def to_own_scale(self, values: np.ndarray, assessment: np.ndarray) -> np.ndarray:
         """Undo the stretching: back to each assessment's own marks."""
         return self.origin[assessment] + (values - self.low) / self.stretch[assessment]
@@ -205,10 +236,6 @@ class Problem:
             return values
         ends = np.array([[self.low], [self.high]])
         return values.clip(*self.to_own_scale(ends, self.work_assessment).astype(values.dtype))
-
-
-def _is_automatic(model: str | Spec) -> bool:
-    return isinstance(model, str) and model in defaults.AUTOMATIC
 
 
 def pose(

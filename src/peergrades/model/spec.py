@@ -109,6 +109,9 @@ class Spec:
     full_marks : bool
         Whether each grader has a chance of giving full marks whatever the work.
         It needs the censored likelihood.
+    stray : bool
+        Whether some marks have nothing to do with the work. With one chance for the whole
+        class, a peer picks any mark of the scale at random. It needs the censored likelihood.
     hedge : float
         The weight, from 0 to 1, that `Fit.scores` gives the peer mean against the model.
         It moves the scores, and no parameter.
@@ -130,6 +133,7 @@ class Spec:
     correlated: Literal["all", "roles", "none"] = "all"
     pool_works: bool = True
     full_marks: bool = False
+    stray: bool = False
     hedge: float = 0.0
     score_from: Literal["typical", "random"] = "typical"
     growth: Growth | None = None
@@ -220,8 +224,9 @@ _SINGLE = {
 
 
 def require_likelihood(spec: Spec, likelihood: str) -> None:
-    if spec.full_marks and likelihood != "censored":
-        raise ValueError('full_marks=True needs likelihood="censored".')
+    for option in ("full_marks", "stray"):
+        if getattr(spec, option) and likelihood != "censored":
+            raise ValueError(f'{option}=True needs likelihood="censored".')
 
 
 def resolve_spec(model: str | Spec, n_assessments: int) -> Spec:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -25,13 +25,30 @@ class Batch:
     def __init__(self, p: Problem, draws: dict[str, Array]) -> None:
         self.p, self.draws, self.size = p, draws, len(draws["delta"])
         self.mu = {name: draws["mu"][:, [k]] for k, name in enumerate(p.log_variances)}
-        self.beta, self.phi = self.trait("beta"), np.exp(self.trait("log_phi2") / 2)
-        self.pi = expit(draws["logit_pi"]) if p.spec.full_marks else np.zeros_like(self.beta)
-        self.delta = draws["delta"]
+        beta, phi = self.trait("beta"), np.exp(self.trait("log_phi2") / 2)
+        pi = expit(draws["logit_pi"]) if p.spec.full_marks else 0 * beta
+        stray, self.delta = 0 * beta + draws.get("stray", np.zeros(1))[:, None], draws["delta"]
         if p.staff is not None:
-            self.beta, self.pi = (np.pad(v, [(0, 0), (0, 1)]) for v in (self.beta, self.pi))
-            self.phi = np.column_stack([self.phi, np.exp(draws["staff_log_phi2"] / 2)])
+            beta, pi, stray = (np.pad(v, [(0, 0), (0, 1)]) for v in (beta, pi, stray))
+            phi = np.column_stack([phi, np.exp(draws["staff_log_phi2"] / 2)])
             self.delta = np.hstack([self.delta, self.delta + draws["shared_bias"]])
+        self.beta = self._for_raters(np.multiply, beta, "beta")
+        if "scale_bias" in draws:
+            own = np.pad(draws["scale_bias"], [(0, 0), (1, 0), (0, int(p.staff is not None))])
+            self.beta = self.beta + own.reshape(self.size, -1)
+        self.phi = self._for_raters(np.multiply, phi, "phi")
+        self.pi = self._for_raters(mark_distributions.times_odds, pi, "pi")
+        self.stray = self._for_raters(mark_distributions.times_odds, stray, "stray")
+
+    def ratio(self, name: str) -> Array:
+        """On each scale. A fit saved before scales could differ has no such draws."""
+        ratio = np.ones((self.size, len(self.p.scale_names)))
+        if "scale_ratio" in self.draws and name in self.p.differing:
+            ratio[:, 1:] = self.draws["scale_ratio"][..., self.p.differing.index(name)]
+        return ratio
+
+    def _for_raters(self, combine: Callable[..., Array], values: Array, name: str) -> Array:
+        return combine(values[:, None], self.ratio(name)[..., None]).reshape(self.size, -1)
 
     def trait(self, name: str) -> Array:
         value = self.draws.get(name, self.mu.get(name, 0.0))
@@ -44,7 +61,7 @@ class Batch:
     @cached_property
     def offset(self) -> Array:
         """Beta - delta, for each grade."""
-        return self.beta[:, self.p.grader] - self.delta[:, self.p.difficulty]
+        return self.beta[:, self.p.rater] - self.delta[:, self.p.difficulty]
 
     @cached_property
     def theta_prior(self) -> tuple[Array, Array]:
@@ -59,7 +76,8 @@ class Batch:
             if name in self.draws:
                 time = p.time_powers[p.work_assessment, power]
                 mean = mean + self.draws[name][:, p.work_student] * time
-        return mean, np.exp(self.trait("log_eta2") / 2)[:, p.work_student]
+        spread = self.ratio("theta")[:, p.scale[p.work_assessment]]
+        return spread * mean, spread * np.exp(self.trait("log_eta2") / 2)[:, p.work_student]
 
     def by_unit(self, values: Array) -> Array:
         """Sum each draw's values, one per grade, within units."""
@@ -67,7 +85,7 @@ class Batch:
 
     def _evidence(self) -> tuple[Array, Array, Array, Array]:
         """Each grade's precision and distance from theta's prior mean, and the units' sums."""
-        precision = (self.phi**-2.0)[:, self.p.grader]
+        precision = (self.phi**-2.0)[:, self.p.rater]
         residual = self.p.y - self.offset - self.theta_prior[0][:, self.p.unit]
         return precision, residual, self.by_unit(precision), self.by_unit(precision * residual)
 
@@ -78,43 +96,48 @@ class Batch:
         variance = sd**2 / (1 + sd**2 * total)
         return mean + variance * pull + np.sqrt(variance) * rng.standard_normal(mean.shape)
 
+    @cached_property
+    def noise(self) -> Array:
+        """For each work, the staff's noise sd or, if there is no staff, a typical peer's."""
+        p, scale = self.p, self.p.scale[self.p.work_assessment]
+        if p.staff is not None:
+            return self.phi[:, (scale + 1) * p.n_graders - 1]
+        return np.exp(self.mu.get("log_phi2", 0.0) / 2) * self.ratio("phi")[:, scale]
+
     def score(self, theta: Array) -> Array:
         """Each work's expected mark from an average, attentive grader, or from the staff."""
-        p, t = self.p, self.p.work_assessment
+        p, t, phi = self.p, self.p.work_assessment, self.noise
         location = theta[:, p.unit_of_work] - self.delta[:, -len(p.assessments) :][:, t]
-        if p.likelihood == "normal":
-            return p.to_own_scale(location, t)
-        typical = np.exp(self.mu.get("log_phi2", 0.0) / 2)
-        phi = typical if p.staff is None else self.phi[:, -1:]
-        if p.likelihood == "censored":
-            if p.spec.score_from == "random" and p.staff is None:
-                noise = typical**2 * np.exp(self.sigma("log_phi2") ** 2 / 2)
-                phi = np.sqrt(noise + self.sigma("beta") ** 2)
-            return p.to_own_scale(mark_distributions.censored_mean(location, phi, p.low, p.high), t)
-        chances = mark_distributions.category_probabilities(
-            location, phi, self.draws["kappa"][:, t]
+        if p.likelihood == "censored" and p.spec.score_from == "random" and p.staff is None:
+            bias = self.sigma("beta") * self.ratio("beta")
+            if "scale_bias" in self.draws:
+                bias[:, 1:] = np.hypot(bias[:, 1:], self.draws["sigma_scale_bias"])
+            phi = mark_distributions.random_graders_sd(
+                phi, self.sigma("log_phi2"), bias[:, p.scale[t]]
+            )
+        marks = (p.low, p.high, p.assessment_step[t]), self._kappa(t)
+        return p.to_own_scale(
+            mark_distributions.expected_mark(p.likelihood, location, phi, *marks), t
         )
-        return p.to_own_scale(p.low + p.step[0] * mark_distributions.mean_category(chances), t)
+
+    def _kappa(self, t: Array) -> Array | None:
+        return self.draws["kappa"][:, t] if "kappa" in self.draws else None
 
     def marks(
-        self, rng: np.random.Generator, location: Array, phi: Array, pi: Array | float, t: Array
+        self, rng: np.random.Generator, location: Array, phi: Array, t: Array, **odd: Array
     ) -> Array:
         """New marks in assessments t, all on the first assessment's scale."""
-        p, step = self.p, self.p.assessment_step[t]
-        if p.likelihood == "normal":
-            return rng.normal(location, phi)
-        if p.likelihood == "censored":
-            return mark_distributions.draw_censored(rng, location, phi, pi, (p.low, p.high, step))
-        kappa = self.draws["kappa"][:, t]
-        chances = mark_distributions.category_probabilities(location, phi, kappa)
-        return p.low + step * mark_distributions.draw_category(rng, chances)
+        p, marks = self.p, (self.p.low, self.p.high, self.p.assessment_step[t])
+        return mark_distributions.draw_marks(
+            rng, p.likelihood, location, phi, marks, kappa=self._kappa(t), **odd
+        )
 
     def replicate(self, rng: np.random.Generator, theta: Array | None = None) -> Array:
         """The peer grades again. `theta` has one value per grade, and by default is the drawn."""
-        p, g = self.p, self.p.grader
+        p, g = self.p, self.p.rater
         theta = self.draws["theta"][:, p.unit] if theta is None else theta
-        location = theta + self.beta[:, g] - self.delta[:, p.difficulty]
-        y = self.marks(rng, location, self.phi[:, g], self.pi[:, g], p.assessment)
+        odd = {"pi": self.pi[:, g], "stray": self.stray[:, g]}
+        y = self.marks(rng, theta + self.offset, self.phi[:, g], p.assessment, **odd)
         return p.to_own_scale(y, p.assessment)[:, : p.n_peer]
 
     def leave_one_out(self, rng: np.random.Generator | None = None) -> tuple[Array, Array]:
@@ -156,13 +179,14 @@ class Batch:
         return (whole[:, p.unit] - others)[:, : p.n_peer], theta
 
     def probability(self, location: Array) -> Array:
-        p, phi = self.p, self.phi[:, self.p.grader]
+        p, phi = self.p, self.phi[:, self.p.rater]
         if p.likelihood == "ordinal":
             kappa = self.draws["kappa"][:, p.assessment]
             return mark_distributions.chosen_probability(location, phi, kappa, p.category)
         centre, half_width = p.intervals
         graded = mark_distributions.interval_probability(centre - location, half_width, phi)
-        return graded + self.pi[:, p.grader] * (p.at_top - graded)
+        graded += self.stray[:, p.rater] * (p.any_mark - graded)
+        return graded + self.pi[:, p.rater] * (p.at_top - graded)
 
 
 def batches(p: Problem, posterior: xr.Dataset) -> Iterator[tuple[slice, Batch]]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
-from scipy.special import ndtri
+
+from peergrades.posterior.mixing import mixing
 
 R_HAT_LIMIT = 1.01
 # With few stored draws and very many quantities, chance alone takes some R-hat past 1.01.
@@ -18,7 +18,6 @@ ESS_NEEDED = 400
 STUCK = 1.1
 # Up to this share of draws may diverge. Chapter 9 shows that so few change no result.
 TOLERATED_DIVERGENCES = 1 / 1000
-SUSPECTS = 10
 # ADVI has settled when two rounds running move its means by at most this many of its own sds.
 DRIFT_LIMIT = 1
 
@@ -148,49 +147,6 @@ class ApproximationDiagnostics(NoChains):
         )
 
 
-def _ess(draws: np.ndarray, **options: object) -> np.ndarray:
-    with np.errstate(invalid="ignore", divide="ignore"):  # a stuck chain has no variance
-        return array_stats.ess(draws, chain_axis=0, draw_axis=1, **options)
-
-
-def _r_hat(draws: np.ndarray) -> np.ndarray:
-    if len(draws) == 1:
-        return np.full(draws.shape[2:], np.nan)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return array_stats.rhat(draws, chain_axis=0, draw_axis=1)
-
-
-def ess_and_r_hat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """ArviZ's bulk ESS and rank-normalised R-hat of draws shaped (chain, draw, quantity)."""
-    return _ess(draws), _r_hat(draws)
-
-
-def _suspicion(draws: np.ndarray) -> list[np.ndarray]:
-    """Quick stand-ins that rank quantities as R-hat, 1 / bulk ESS and 1 / tail ESS would."""
-    halves, length = 2 * len(draws), draws.shape[1] // 2
-    x = np.ascontiguousarray(draws[:, : 2 * length].reshape(halves * length, -1).T)
-    quantiles = ndtri((np.arange(x.shape[1]) + 0.625) / (x.shape[1] + 0.25)).astype("float32")
-    z, folded = np.empty((2, *x.shape), "float32")
-    np.put_along_axis(z, x.argsort(axis=1), quantiles, axis=1)
-    distance = np.abs(x - np.median(x, axis=1, keepdims=True))
-    np.put_along_axis(folded, distance.argsort(axis=1), quantiles, axis=1)
-
-    def between(values: np.ndarray, size: int) -> np.ndarray:
-        return np.add.reduceat(values, np.arange(0, x.shape[1], size), 1, "float32").var(axis=1)
-
-    tails = np.maximum(between(z < ndtri(0.05), 50), between(z > ndtri(0.95), 50))
-    return [np.maximum(between(z, length), between(folded, length)), between(z, 50), tails]
-
-
-def _suspects(draws: np.ndarray) -> list[np.ndarray]:
-    """For each diagnostic, the quantities that are worth ArviZ's exact but slow treatment."""
-    varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) != 0)  # constants have no R-hat
-    if len(varying) <= SUSPECTS:
-        return [varying] * 3
-    parts = [_suspicion(draws[..., varying[k : k + 200]]) for k in range(0, len(varying), 200)]
-    return [varying[np.argsort(score)[-SUSPECTS:]] for score in np.hstack(parts)]
-
-
 def _describe(variable: xr.DataArray, position: int) -> str:
     """Name a quantity, but never a student: diagnostics get pasted into public places."""
     if variable.ndim != 3:
@@ -214,11 +170,12 @@ def diagnose(idata: xr.DataTree, skip: Collection[str] = ()) -> Diagnostics:
         if name in skip:
             continue
         draws = variable.to_numpy().reshape(*variable.shape[:2], -1)
-        suspects = _suspects(draws)
-        r_hat += [(_r_hat(draws[..., k]), _describe(variable, k)) for k in suspects[0]]
-        bulk += [(_ess(draws[..., k]), _describe(variable, k)) for k in suspects[1]]
-        if name in whole or not few:
-            tail += [_ess(draws[..., k], method="tail", prob=0.05) for k in suspects[2]]
+        varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) != 0)  # constants have no R-hat
+        if len(varying):
+            found = mixing(draws[..., varying])
+            r_hat.append((found.r_hat.max(), _describe(variable, varying[found.r_hat.argmax()])))
+            bulk.append((found.bulk.min(), _describe(variable, varying[found.bulk.argmin()])))
+            tail += [found.tail.min()] * (name in whole or not few)
     worst = max(
         r_hat, default=(np.nan, "everything"), key=lambda pair: np.nan_to_num(pair[0], nan=np.inf)
     )

@@ -41,6 +41,7 @@ def explain(fit: Fit) -> pd.DataFrame:
           allows for the ends of the scale.
         - `grader_bias`: allowing for how harsh or generous these graders are.
         - `grader_weight`: counting steady graders for more than erratic ones.
+        - `stray_marks`: discounting marks so far from the others that they may be accidents.
         - `full_marks`: discounting top marks that may have been given whatever the work.
         - `staff_standard`: moving from the peers' standard to the staff's.
         - `staff_grade`: the staff's own grade of this work.
@@ -105,12 +106,17 @@ def _stages(p: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray]:
     if p.spec.full_marks:
         attentive = draws.assign(logit_pi=xr.full_like(draws["logit_pi"], -np.inf))
     # A trait that is missing from the draws takes the class's typical value.
-    unweighted = attentive.drop_vars("log_phi2", errors="ignore")
-    stages = {"class_pull": _rescore(peers, unweighted.drop_vars("beta", errors="ignore"))}
+    careful = attentive.drop_vars("stray", errors="ignore")
+    unweighted = careful.drop_vars("log_phi2", errors="ignore")
+    stages = {
+        "class_pull": _rescore(peers, unweighted.drop_vars(["beta", "scale_bias"], errors="ignore"))
+    }
     if p.spec.bias:
         stages["grader_bias"] = _rescore(peers, unweighted)
     if p.spec.phi != "common":
-        stages["grader_weight"] = _rescore(peers, attentive)
+        stages["grader_weight"] = _rescore(peers, careful)
+    if p.spec.stray:
+        stages["stray_marks"] = _rescore(peers, attentive)
     if p.spec.full_marks:
         stages["full_marks"] = _rescore(peers, draws)
     if p.staff is not None:
@@ -124,7 +130,9 @@ def _few_draws(posterior: xr.Dataset) -> xr.Dataset:
     posterior = posterior.drop_vars(["score", "model_score"], errors="ignore")
     stride = max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // DRAWS)
     few, dims = posterior.isel(draw=slice(None, None, stride)), ("chain", "draw")
-    return few - few.mean(dims) + posterior.mean(dims)
+    shifted = few - few.mean(dims) + posterior.mean(dims)
+    positive = few.data_vars.keys() & {"stray", "scale_ratio"}  # a shift could make them negative
+    return shifted.assign({name: few[name] for name in positive})
 
 
 def _with_class_prior(p: Problem, draws: xr.Dataset) -> xr.Dataset:
@@ -155,7 +163,7 @@ def _expected_score(batch: Batch, counted: np.ndarray) -> np.ndarray:
     p = batch.p
     mean, sd = (batch.draws[name][:, p.work_assessment] for name in ("class_mean", "class_sd"))
     if p.likelihood == "normal":
-        precision = counted * batch.phi[:, p.grader] ** -2.0
+        precision = counted * batch.phi[:, p.rater] ** -2.0
         pull = batch.by_unit(precision * (p.y - batch.offset - mean[:, p.work]))
         return batch.score(mean + sd**2 * pull / (1 + sd**2 * batch.by_unit(precision)))
     log_weights, scores = [], []

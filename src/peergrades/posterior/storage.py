@@ -3,7 +3,8 @@
 It holds the groups of ``Fit.idata`` and a group `peergrades`, whose one variable is a JSON
 record, as bytes, of the grades and the model. Every numeric array carries a checksum.
 
-Format 2 records the marks' steps. In format 1 they are found again by the rule that made the
+Before format 3 a model had no stray marks and no `scale_ratio`, and it opens without them.
+In format 1 the marks' steps are found again by the rule that made the
 fit, a thinned fit's `sample_stats` are whole, and `score` holds the draws before hedging.
 """
 
@@ -27,7 +28,7 @@ from peergrades.model.problem import Problem
 from peergrades.model.spec import Growth, Spec
 from peergrades.posterior.diagnostics import match_statistics
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_ATTRIBUTE = "peergrades_format_version"
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 
 from peergrades.data.grades import WORK, Grades
-from peergrades.posterior.diagnostics import ess_and_r_hat
 
 INTERVAL = (0.025, 0.975)
+SOURCES = ["between students", "within students", "grader bias", "grader noise"]
 # Each structural variable in the order shown, and how its entries are named.
 PARAMETER_NAMES = {
     "mu_delta": "mu[delta]",
@@ -18,12 +19,15 @@ PARAMETER_NAMES = {
     "mu_growth": "mu[{}]",
     "mu": "mu[{}]",
     "mu_logit_pi": "mu[logit_pi]",
+    "stray": "stray",
     "sigma": "sigma[{}]",
     "omega": "omega[{}]",
     "gamma0": "gamma[0]",
     "gamma1": "gamma[1]",
     "coefficient": "coefficient[{}]",
     "kappa": "kappa[{}]",
+    "scale_ratio": "scale_ratio[{}]",
+    "sigma_scale_bias": "sigma[bias on {}]",
     "shared_bias": "shared_bias[{}]",
     "mu_shared_bias": "mu[shared_bias]",
     "sigma_shared_bias": "sigma[shared_bias]",
@@ -60,7 +64,9 @@ def parameter_draws(posterior: xr.Dataset) -> xr.DataArray:
 def parameter_table(posterior: xr.Dataset) -> pd.DataFrame:
     draws = parameter_draws(posterior)
     mean, lower, upper = summarise(draws)
-    ess, r_hat = ess_and_r_hat(draws.values)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a stuck chain has no variance
+        ess = array_stats.ess(draws.values, chain_axis=0, draw_axis=1)
+        r_hat = array_stats.rhat(draws.values, 0, 1) if len(draws) > 1 else np.nan
     sd = draws.values.std(axis=(0, 1), ddof=1)
     return pd.DataFrame(
         {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat},
@@ -85,28 +91,28 @@ def score_table(
     return table.drop(columns="position")
 
 
+def parameter_rows(posterior: xr.Dataset) -> pd.DataFrame:
+    return parameter_draws(posterior).stack(sample=("chain", "draw")).T.to_pandas()
+
+
+def variance_components(draws: pd.DataFrame) -> list[np.ndarray]:
+    """For each row of parameters, the latent grade's variance from each of the `SOURCES`."""
+
+    def variance(trait: str) -> np.ndarray:
+        return np.asarray(draws.get(f"sigma[{trait}]", np.zeros(len(draws)))) ** 2
+
+    def mean_variance(trait: str) -> np.ndarray:
+        return np.exp(np.asarray(draws.get(f"mu[{trait}]", -np.inf)) + variance(trait) / 2)
+
+    between = variance("alpha") + variance("theta")
+    return [between, mean_variance("log_eta2"), variance("beta"), mean_variance("log_phi2")]
+
+
 def variance_table(posterior: xr.Dataset) -> pd.DataFrame:
     """The parts of a grade's variance within an assessment, and their shares."""
-    traits, zero = set(posterior["trait"].values), 0 * posterior["sigma"].sum("trait")
-
-    def variance(trait: str) -> xr.DataArray:
-        return posterior["sigma"].sel(trait=trait) ** 2 if trait in traits else zero
-
-    def mean_variance(trait: str) -> xr.DataArray:
-        free = "mu" in posterior and trait in posterior["log_variance"]
-        mu = posterior["mu"].sel(log_variance=trait) if free else zero
-        return np.exp(mu + variance(trait) / 2)  # type: ignore[return-value]
-
-    piech = "gamma1" in posterior
-    parts = {
-        "between students": variance("theta") + variance("alpha"),
-        "within students": zero if "theta" in traits else mean_variance("log_eta2"),
-        "grader bias": variance("beta"),
-        "grader noise": (
-            np.exp(posterior["log_phi2"].values).mean(-1) if piech else mean_variance("log_phi2")
-        ),
-    }
-    draws = np.stack([np.asarray(part) for part in parts.values()], axis=-1)
+    draws = np.column_stack(variance_components(parameter_rows(posterior)))
+    if "gamma1" in posterior:  # Piech's noise has no distribution of its own
+        draws[:, -1] = np.exp(posterior["log_phi2"].values).mean(-1).ravel()
     shares = draws / draws.sum(axis=-1, keepdims=True)
     columns = with_interval("variance", draws) | with_interval("share", shares)
-    return pd.DataFrame(columns, index=pd.Index(list(parts), name="source"))
+    return pd.DataFrame(columns, index=pd.Index(SOURCES, name="source"))

@@ -25,8 +25,8 @@ def opinion(
     p, t = batch.p, batch.p.work_assessment
     location = batch.draws["theta"][:, p.unit_of_work] + shift * p.stretch[t]
     if p.staff is not None:
-        return location - batch.delta[:, len(p.assessments) + t], batch.phi[:, -1:]
-    typical, (gap, sd) = np.exp(batch.mu.get("log_phi2", 0.0) / 2), prior
+        return location - batch.delta[:, len(p.assessments) + t], batch.noise
+    typical, (gap, sd) = batch.noise, prior
     # An ordinal mark's variance, not its sd, is proportional to phi.
     phi = typical * (sd**2 if p.likelihood == "ordinal" else sd)
     return location - batch.delta[:, t] - gap * typical, phi
@@ -50,7 +50,7 @@ def bounds(
         after = 0 * shift
     stride = -(-posterior["delta"][..., 0].size // MOST_DRAWS)
     marks = [
-        batch.marks(rng, *opinion(batch, shift, prior), 0.0, p.work_assessment).astype("float32")
+        batch.marks(rng, *opinion(batch, shift, prior), p.work_assessment).astype("float32")
         for _, batch in batches(p, posterior.isel(draw=slice(None, None, stride)))
     ]
     ends = np.quantile(np.vstack(marks), [0.025, 0.975], axis=0, method="nearest").astype(float)

@@ -37,7 +37,7 @@ def optimise(
         total = np.zeros_like(state)
         for step in range(k * STEPS_PER_ROUND + 1, (k + 1) * STEPS_PER_ROUND + 1):
             z, sd = rng.standard_normal(len(centre)), np.exp(state[1])
-            logp, gradient, *_ = density(centre + unit * (state[0] + sd * z))
+            logp, _, gradient = density(centre + unit * (state[0] + sd * z))
             # Counting the approximation's own slope cancels most of the draw's noise.
             slope = unit * gradient + z / sd
             slopes = np.array([slope, slope * sd * z])
@@ -76,6 +76,6 @@ def approximate(
     store = Store(compiled, 1, draws, more)
     store.make_room(draws)
     for draw in range(draws):
-        store.put(0, draw, compiled.density(rng.normal(mean, sd))[2])
+        store.put(0, draw, compiled.density(rng.normal(mean, sd))[1])
     stats.attrs = {"method": "advi", "sampling_time": time.perf_counter() - started}
     return store.tree(draws, stats)

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
+from scipy.stats import norm
 
 from peergrades.model.problem import Problem
 
 ROUNDS = 40
-DOUBT = 0.2
+DOUBT, STRAY_ODDS = 0.2, 0.1
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,9 @@ def first_look(p: Problem) -> FirstLook:
         traits["theta"] = unit_mean, 1 / unit_var
     elif p.spec.pool_works:
         eta2 = _examinee_traits(p, traits, unit_mean, unit_var, theta2)
+    if p.spec.stray:  # a mark far from the work's others is no guide
+        likely = norm.pdf(surprise, 0, np.sqrt(total)) * p.step[:n]
+        weight = weight * likely / (likely + STRAY_ODDS * p.any_mark[:n])
     y, weight = (np.pad(values, (0, len(p.y) - n)) for values in (y, weight))
     if p.spec.full_marks:
         # A top mark may be unearned, and then all of these guesses are less sure.
@@ -173,6 +177,9 @@ def starting_values(p: Problem, look: FirstLook) -> dict[str, tuple[np.ndarray |
         "mu": (mu if p.priors.mu_family == "normal" else np.log(np.maximum(mu, 0.2)), 0.5),
         "sigma": (np.log(sigma), 0.7),
         "mu_logit_pi": (-2.0, 1.0),
+        "stray": (-3.0, 1.0),
+        "sigma_scale_bias": (np.log(unit / 4), 0.5),
+        "scale_ratio": (0.0, 0.3),
         "staff_log_phi2": (np.log(look.phi2), 0.5),
         "sigma_shared_bias": (np.log(unit / 4), 0.5),
         "mu_shared_bias": (0.0, unit / 4),

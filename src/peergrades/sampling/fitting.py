@@ -6,16 +6,21 @@ import gc
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 
 from peergrades.model.problem import Problem
 from peergrades.posterior.results import Fit, finish
+from peergrades.sampling.approximation import approximate
+from peergrades.sampling.compiled import by_pytensor, require_writable_cache
 from peergrades.sampling.first_look import first_look, starting_values
 from peergrades.sampling.models import in_form, reported_variables
 from peergrades.sampling.retry import Settings, lengths, until_converged
+from peergrades.sampling.store import plain_statistics
 
 FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
 # Lenient or idle? That ambiguity is a long ridge, on which NUTS would turn back too soon.
@@ -44,45 +49,45 @@ def sample(
         tune = FULL_MARKS_TUNE if p.spec.full_marks else TUNE
     length = lengths(draws, APPROXIMATE_DRAWS if method == "advi" else FIRST_DRAWS)
     settings = Settings(*length, tune, chains, target_accept, progressbar)
+    require_writable_cache()
     for note in p.notes:
         print(note)
     return _sample(p, method, form, settings, rng)
 
 
+@pytensor.config.change_flags(floatX="float64")
 def _sample(
     p: Problem, method: str, form: str, settings: Settings, rng: np.random.Generator
 ) -> Fit:
-    started, scoring = time.perf_counter(), int(rng.integers(2**62))
+    started, scoring, look = time.perf_counter(), int(rng.integers(2**62)), first_look(p)
+    starts, more, nuts = starting_values(p, look), 2 * len(p.works), None
     try:
-        from peergrades.sampling.approximation import approximate
-        from peergrades.sampling.compiled import compile_model
-        from peergrades.sampling.fast_form import structure
+        from peergrades.sampling.density import in_one_call, taped
         from peergrades.sampling.nuts import Nuts
 
-        compiled = compile_model(in_form(p, form), structure(p) if form == "integrated" else None)
-    except (ImportError, AttributeError) as error:
+        compiled = (taped if form == "integrated" else in_one_call)(in_form(p, form, look))
+        nuts = Nuts(compiled, starts, more, FULL_MARKS_DEPTH * p.spec.full_marks, rng)
+    except (ImportError, AttributeError, TypeError, NotImplementedError) as error:
         p.notes.append(
             f"The quick sampler does not suit the installed PyTensor or nutpie ({error}), so "
-            "pm.sample is used on the plain model. That is slower, and gives the same posterior."
+            "the plain model is used without it. That is slower, and has the same posterior."
         )
         print(p.notes[-1])
         model = in_form(p, "centred" if form == "centred" else "noncentred")
-        run = _scored(p, lambda s: _by_pymc(model, s, rng), scoring, 0.0)
-        return until_converged(run, settings, p.notes, goes_on=False)
 
-    compile_time = time.perf_counter() - started
-    starts, more = starting_values(p, first_look(p)), 2 * len(p.works)
+    scored = partial(_scored, p, scoring, time.perf_counter() - started)
     if method == "advi":
-        draw = lambda s: approximate(compiled, starts, more, s.draws, rng)  # noqa: E731
-        return _scored(p, draw, scoring, compile_time)(settings)
-    with closing(Nuts(compiled, starts, more, FULL_MARKS_DEPTH * p.spec.full_marks, rng)) as nuts:
-        return until_converged(
-            _scored(p, nuts, scoring, compile_time), settings, p.notes, goes_on=True
-        )
+        compiled = compiled if nuts else by_pytensor(model)
+        return scored(lambda s: approximate(compiled, starts, more, s.draws, rng))(settings)
+    if nuts is None:
+        run = scored(lambda s: _by_pymc(model, s, rng))
+        return until_converged(run, settings, p.notes, goes_on=False)
+    with closing(nuts):
+        return until_converged(scored(nuts), settings, p.notes, goes_on=True)
 
 
 def _scored(
-    p: Problem, sample: Callable[[Settings], xr.DataTree], seed: int, compile_time: float
+    p: Problem, seed: int, compile_time: float, sample: Callable[[Settings], xr.DataTree]
 ) -> Callable[[Settings], Fit]:
     def run(settings: Settings) -> Fit:
         if len(p.works) * settings.draws > 1_000_000:
@@ -101,12 +106,12 @@ def _by_pymc(model: pm.Model, settings: Settings, rng: np.random.Generator) -> x
         tune=settings.tune,
         chains=settings.chains,
         target_accept=settings.target_accept,
+        nuts_sampler="pymc",  # or it would pick nutpie
         progressbar=settings.progressbar,
         random_seed=rng,
         compute_convergence_checks=False,  # the fit makes its own
         model=model,
     )
-    stats = idata["sample_stats"].to_dataset()
-    stats = stats[[name for name, v in stats.items() if v.ndim == 2 and v.dtype != object]]
+    stats = plain_statistics(idata["sample_stats"].to_dataset())
     posterior = idata["posterior"].to_dataset()[names].drop_attrs()
     return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats.drop_attrs()})

@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import joblib
 import numpy as np
@@ -17,8 +18,10 @@ from rich.console import Console
 from rich.progress import Progress
 
 from peergrades.sampling.compiled import Compiled
+from peergrades.sampling.density import Density
+from peergrades.sampling.native import for_nutpie
 from peergrades.sampling.retry import Settings
-from peergrades.sampling.store import Store
+from peergrades.sampling.store import Store, plain_statistics
 
 
 class Chain:
@@ -71,6 +74,7 @@ class Nuts:
         self.reach = compiled.flatten({name: start[1] for name, start in starts.items()}, 1)
         self.chains: list[Chain] = []
         self.seconds = 0.0
+        for_nutpie(compiled.density, 0, np.zeros, print)  # a changed nutpie must fail now
 
     def __call__(self, settings: Settings) -> xr.DataTree:
         started = time.perf_counter()
@@ -98,9 +102,9 @@ class Nuts:
         def initial_point(seed: int | None) -> np.ndarray:
             return self.centre + self.reach * np.random.default_rng(seed).uniform(-1, 1, size)
 
-        def start(chain: Chain) -> Any:
+        def start(density: Density, chain: Chain) -> Any:
             return nutpie.sample(
-                compiled.density.for_nutpie(size, initial_point, chain.record),
+                for_nutpie(density, size, initial_point, chain.record),
                 draws=settings.most_draws + 1,  # a chain waits inside the draw after its last
                 tune=settings.tune,
                 chains=1,
@@ -112,11 +116,16 @@ class Nuts:
                 blocking=False,
             )
 
-        def keeper(k: int) -> Callable[[int, np.ndarray], None]:
-            return lambda draw, point: store.put(k, draw, compiled.density(point)[2])
+        def new_chain(k: int) -> Chain:
+            density = cast(Density, compiled.density).copy()
+            return Chain(
+                partial(start, density),
+                lambda draw, point: store.put(k, draw, density(point)[1]),
+                settings.tune,
+            )
 
         size = len(self.centre)
-        self.chains = [Chain(start, keeper(k), settings.tune) for k in range(settings.chains)]
+        self.chains = [new_chain(k) for k in range(settings.chains)]
 
     def _run(self, settings: Settings) -> None:
         cores, console = joblib.cpu_count(), Console()  # joblib knows a container's quota
@@ -141,4 +150,4 @@ class Nuts:
     @staticmethod
     def _statistics(chain: Chain, draws: int) -> xr.Dataset:
         stats = chain.sampler.inspect()["sample_stats"].to_dataset().isel(draw=slice(draws))
-        return stats[[name for name, v in stats.items() if v.ndim == 2 and v.dtype != object]]
+        return plain_statistics(stats)

@@ -16,6 +16,11 @@ MOST_STORED = 100_000_000
 FEWEST_KEPT = 250
 
 
+def plain_statistics(stats: xr.Dataset) -> xr.Dataset:
+    """The sampler's statistics that are one number per draw."""
+    return stats[[name for name, v in stats.items() if v.ndim == 2 and v.dtype != object]]
+
+
 class Store:
     """Room for `most` draws per chain. Each will later gain `more` numbers, such as scores."""
 

@@ -1,6 +1,7 @@
 """The inner loops of the log density, with their gradients, compiled by Numba.
 
 PyTensor can derive all of this, but its version is several times slower to run and to compile.
+Everything is written as a loop, because Numba takes far longer to compile NumPy's expressions.
 """
 
 from peergrades.sampling.kernels.censored import censored_likelihood

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicHermiteSpline
 
-from peergrades.sampling.kernels.op import Array, jit, likelihood_kernel
+from peergrades.sampling.kernels.op import Array, Kernel, jit
 
 # The normal tail as a spline: its value and slope cost a fifth of erfc and exp, and within
 # six sd the relative error is below one in a million.
@@ -17,7 +17,7 @@ _TAIL = CubicHermiteSpline(_KNOTS, stats.norm.sf(_KNOTS), -stats.norm.pdf(_KNOTS
 TINY = 1e-200
 
 
-@jit(inline="always")
+@jit(forceinline=True)
 def _tail(z: float) -> tuple[float, float]:
     """P(Z > |z|) and the density at z."""
     distance = abs(z)
@@ -35,6 +35,7 @@ def _censored(
     beta: Array,
     log_phi2: Array,
     pi: Array,
+    stray: Array,
     delta: Array,
     unit: Array,
     grader: Array,
@@ -42,12 +43,15 @@ def _censored(
     centre: Array,
     half_width: Array,
     at_top: Array,
+    any_mark: Array,
 ) -> tuple[Array, ...]:
-    """With probability `pi` a grader gives the top mark, and otherwise grades the work."""
-    inverse_phi = np.exp(-log_phi2 / 2)
+    """A grader gives the top mark (`pi`), or else any mark (`stray`), or else grades the work."""
+    inverse_phi = np.zeros(beta.size)
+    for g in range(beta.size):
+        inverse_phi[g] = np.exp(-log_phi2[g] / 2)
     d_theta, d_delta = np.zeros(theta.size), np.zeros(delta.size)
     d_beta, d_log_phi2, d_pi = np.zeros(beta.size), np.zeros(beta.size), np.zeros(beta.size)
-    logp, product = 0.0, 1.0
+    d_stray, logp, product = np.zeros(beta.size), 0.0, 1.0
     for j in range(centre.size):
         u, g, t = unit[j], grader[j], assessment[j]
         error = centre[j] - (theta[u] + beta[g] - delta[t])
@@ -57,19 +61,21 @@ def _censored(
         near_tail, near_density = _tail(near)
         far_tail, far_density = _tail(far)
         graded = (near_tail if near > 0 else 1 - near_tail) - far_tail
-        probability = graded + pi[g] * (at_top[j] - graded) + TINY
+        awake = graded + stray[g] * (any_mark[j] - graded)
+        probability = awake + pi[g] * (at_top[j] - awake) + TINY
         product *= probability
         if product < 1e-100:  # one log for many grades
             logp, product = logp + np.log(product), 1.0
         inverse = 1 / probability
-        weight = (1 - pi[g]) * inverse
+        d_stray[g] += (1 - pi[g]) * inverse * (any_mark[j] - graded)
+        weight = (1 - pi[g]) * (1 - stray[g]) * inverse
         slope = weight * (near_density - far_density) * np.copysign(inverse_phi[g], error)
         d_theta[u] += slope
         d_beta[g] += slope
         d_delta[t] -= slope
         d_log_phi2[g] += 0.5 * weight * (near * near_density - far * far_density)
-        d_pi[g] += (at_top[j] - graded) * inverse
-    return np.asarray(logp + np.log(product)), d_theta, d_beta, d_log_phi2, d_pi, d_delta
+        d_pi[g] += (at_top[j] - awake) * inverse
+    return np.asarray(logp + np.log(product)), d_theta, d_beta, d_log_phi2, d_pi, d_stray, d_delta
 
 
-censored_likelihood = likelihood_kernel(_censored, [1] * 5)
+censored_likelihood = Kernel(_censored, [None, *range(6)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from peergrades.sampling.kernels.op import Array, jit, likelihood_kernel
+from peergrades.sampling.kernels.op import Array, Kernel, jit
 
 
 @jit
@@ -24,7 +24,9 @@ def _integrated(
     The inverse and determinant of that matrix need only two sums over the unit's grades.
     Each gradient is the complete-data gradient averaged over theta's conditional posterior.
     """
-    precision = np.exp(-log_phi2)
+    precision = np.zeros(beta.size)
+    for g in range(beta.size):
+        precision[g] = np.exp(-log_phi2[g])
     total, pull = np.zeros(theta_mean.size), np.zeros(theta_mean.size)
     for j in range(y.size):
         u, g = unit[j], grader[j]
@@ -32,15 +34,15 @@ def _integrated(
         pull[u] += precision[g] * (y[j] - beta[g] + delta[assessment[j]])
 
     deviance = y.size * np.log(2 * np.pi)
-    mean, variance = np.empty(total.size), np.empty(total.size)
-    d_mean, d_sd = np.empty(total.size), np.empty(total.size)
+    mean, variance = np.zeros(total.size), np.zeros(total.size)
+    d_mean, d_sd = np.zeros(total.size), np.zeros(total.size)
     for u in range(total.size):
         sd = theta_sd[u]
         inflation = 1 + sd * sd * total[u]
         d_mean[u] = (pull[u] - total[u] * theta_mean[u]) / inflation
-        d_sd[u] = sd * (d_mean[u] ** 2 - total[u] / inflation)
+        d_sd[u] = sd * (d_mean[u] ** 2.0 - total[u] / inflation)
         mean[u], variance[u] = theta_mean[u] + sd * sd * d_mean[u], sd * sd / inflation
-        deviance += np.log(inflation) + (sd * d_mean[u]) ** 2
+        deviance += np.log(inflation) + (sd * d_mean[u]) ** 2.0
 
     d_beta, d_log_phi2, d_delta = np.zeros(beta.size), np.zeros(beta.size), np.zeros(delta.size)
     for j in range(y.size):
@@ -54,4 +56,4 @@ def _integrated(
     return np.asarray(-0.5 * deviance), d_mean, d_sd, d_beta, d_log_phi2, d_delta
 
 
-integrated_likelihood = likelihood_kernel(_integrated, [1] * 5)
+integrated_likelihood = Kernel(_integrated, [None, *range(5)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,54 +17,47 @@ from pytensor.graph import Apply, Op, Variable
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 # Reordering sums lets them vectorise; infinities and NaN keep their meaning.
-jit = partial(numba.njit, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
+jit = partial(numba.njit, **OPTIONS)
 Array = np.ndarray
 
 
 class Kernel(Op):
-    """`function` takes and returns arrays; its outputs have `ndims` dimensions.
+    """`function` takes parameters and then data. All of them, and its outputs, are arrays.
 
-    The parameters come first among the inputs, and the data after them. `gradient` maps the
-    inputs, the outputs and the outputs' gradients to the parameters' gradients.
+    Each output has the shape of the input that `shaped_like` names, or is one number (None).
+    A kernel returns a log-likelihood and then its gradient in each parameter. Or it returns
+    values and their log density, and `backward` gives the gradients from the inputs, the
+    outputs, and the gradients of the first two outputs.
     """
 
     __props__ = ("name",)
 
     def __init__(
-        self,
-        function: Any,
-        ndims: Sequence[int],
-        gradient: Callable[[Any, Any, Any], Sequence[Variable]] | None = None,
+        self, function: Any, shaped_like: Sequence[int | None], backward: Kernel | None = None
     ) -> None:
         self.name = function.__name__
-        self.function, self.ndims, self.gradient = function, ndims, gradient
+        self.function, self.shaped_like, self.backward = function, shaped_like, backward
 
     def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
-        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+        tensors = [pt.as_tensor(value) for value in inputs]
+        ndims = [0 if k is None else tensors[k].ndim for k in self.shaped_like]
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=(None,) * n) for n in ndims])
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: list[Any]) -> None:
         for cell, value in zip(output_storage, self.function(*inputs), strict=True):
             cell[0] = value
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
-        if self.gradient is None:
-            raise NotImplementedError(f"{self.name} has no second derivative.")
-        cotangents = [
-            pt.zeros_like(output) if isinstance(given.type, DisconnectedType) else given
-            for output, given in zip(outputs, cotangents, strict=True)
-        ]
-        gradients = list(self.gradient(inputs, outputs, cotangents))
-        return gradients + [pt.zeros_like(v, dtype="float64") for v in inputs[len(gradients) :]]
-
-
-def likelihood_kernel(function: Any, parameter_ndims: Sequence[int]) -> Kernel:
-    """For a function that returns a log-likelihood and then its gradient in each parameter."""
-    return Kernel(
-        function,
-        [0, *parameter_ndims],
-        lambda _, outputs, cotangents: [cotangents[0] * slope for slope in outputs[1:]],
-    )
+        if self.backward is None:
+            slopes = [cotangents[0] * slope for slope in outputs[1:]]
+        else:
+            given = [
+                pt.zeros_like(output) if isinstance(slope.type, DisconnectedType) else slope
+                for output, slope in zip(outputs[:2], cotangents, strict=False)
+            ]
+            slopes = self.backward(*inputs, *outputs, *given)
+        return slopes + [pt.zeros_like(v, dtype="float64") for v in inputs[len(slopes) :]]
 
 
 @register_funcify_and_cache_key(Kernel)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from peergrades.sampling.kernels.op import Array, jit, likelihood_kernel
+from peergrades.sampling.kernels.op import Array, Kernel, jit
 
 
 @jit
@@ -21,7 +21,9 @@ def _partial_credit(
     category: Array,
 ) -> tuple[Array, ...]:
     """The log odds of category k + 1 against k are (theta + beta - delta - kappa[k]) / phi."""
-    inverse_phi, n_steps = np.exp(-log_phi2 / 2), kappa.shape[1]
+    inverse_phi, n_steps = np.zeros(beta.size), kappa.shape[1]
+    for g in range(beta.size):
+        inverse_phi[g] = np.exp(-log_phi2[g] / 2)
     # Odds factor into the work's part and the threshold's, which a grader's reviews share.
     hurdle = np.empty((kappa.shape[0], beta.size, n_steps))
     for t, g, k in np.ndindex(hurdle.shape):
@@ -58,4 +60,4 @@ def _partial_credit(
     return np.asarray(logp), d_theta, d_beta, d_log_phi2, d_delta, d_kappa
 
 
-ordinal_likelihood = likelihood_kernel(_partial_credit, [1, 1, 1, 1, 2])
+ordinal_likelihood = Kernel(_partial_credit, [None, *range(5)])
