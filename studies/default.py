@@ -1,25 +1,26 @@
 """Choose the default for whole marks, by a rule that was fixed before the study was run.
 
-The candidates are every combination of
+Every candidate is censored M4 with the "tight" priors, scored from a random grader, and with
+graders who give full marks if 10% of the marks are at the top. The candidates differ in
 
-- the priors: "scaled" or "tight";
-- the share of top marks, 10% or 20%, from which the ceiling counts as crowded and graders get
-  a chance of full marks;
-- the score: from a typical or from a random grader;
-- the hedge: 0, 0.25 or 0.5; or 0.25 or 0.5 only when the ceiling is crowded.
+- stray marks: allowed for or not;
+- the hedge: 0, 0.25, 0.5, 0.75 or 1, either always or only when 20% of the marks are at the top.
 
 A candidate's loss on a data set is its RMSE divided by the peer mean's, averaged over two
-settings. For classes A, B and C the truth is the teacher's grade, and the settings are no staff
+settings. For classes A, B, C and E the truth is the teacher's grade, and the settings are no staff
 grades and five per assessment. For the two panels the truth is the mean of the ratings left out,
 and the settings are three and five ratings per work.
 
-The rule: take the candidate with the lowest mean loss over the five data sets. To estimate how it
-will do elsewhere, apply the rule to four data sets and measure the winner on the fifth.
+The rule: take the candidate with the lowest mean loss over the six data sets. To estimate how it
+will do elsewhere, apply the rule to five data sets and measure the winner on the sixth. That
+leaves a data set out of this choice only. The model and its priors were built with all six in view.
+
+data/results/default.csv has one row per candidate, setting and assessment. `mse_no_staff` is the
+error, on the same works, of the same candidate without the staff grades.
 """
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import replace
 from itertools import product
 
@@ -28,74 +29,62 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import peergrades as pg
-from peergrades.model import defaults
-from peergrades.posterior.results import finish
-from studies.real import CLASSES, PANELS, SHORT, mse, reveal, short_fit, thin
+from peergrades.data.grades import WORK
+from peergrades.model.problem import pose
+from studies.real import CLASSES, PANELS, SHORT, beside, reveal, short_fit, thin
 from studies.record import record
 
-SEED, REPEATS = 10, 6
-FACTORS = ["priors", "crowded_from", "score_from", "hedge", "hedge_when"]
-HEDGES = [(0.0, "always"), *product((0.25, 0.5), ("always", "crowded"))]
+SEED, REPEATS, CROWDED = 10, 8, 0.2
+FACTORS = ["stray", "hedge", "hedge_when"]
+WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+HEDGES = [(0.0, "always"), *product(WEIGHTS[1:], ("always", "crowded"))]
 
 
-def rescored(fit: pg.Fit, score_from: str) -> pg.Fit:
-    """The same draws of the traits, scored in another way."""
-    p = copy(fit._problem)
-    p.spec = replace(p.spec, score_from=score_from)
-    return finish(p, fit.idata.copy(), np.random.default_rng(SEED))
-
-
-def candidates(name: str, setting: int, repeat: int) -> list[dict[str, object]]:
-    """`setting` is a panel's number of ratings per work, or whether a class has staff grades."""
+def errors(name: str, setting: int, repeat: int, stray: bool) -> pd.DataFrame:
+    """Each work's squared errors. `setting` is a panel's ratings per work, or 1 with staff."""
     real, seed = pg.datasets.load(name), [SEED, setting, repeat]
     grades, staff, truth = real.grades, None, real.teacher
     if name in PANELS:
         grades, truth = thin(grades, setting, seed)
     elif setting:
         staff, truth = reveal(truth, seed)
-    top_share = (grades.table["grade"] == grades.scale[1]).mean()
-    m4 = defaults.automatic_spec("auto", len(grades.assessments))
-    rows, fits = [], {}
-    for priors, crowded_from in product(("scaled", "tight"), (0.1, 0.2)):
-        crowded = bool(top_share >= crowded_from)
-        if (priors, crowded) not in fits:
-            fits[priors, crowded] = short_fit(
-                grades,
-                replace(m4, full_marks=crowded),
-                likelihood="censored",
-                priors=priors,
-                staff=staff,
-                seed=SEED + repeat,
-            )
-        fit = fits[priors, crowded]
-        for score_from in ("typical", "random"):
-            scored = rescored(fit, score_from)
-            tables = {hedge: scored.scores(hedge) for hedge in (0.0, 0.25, 0.5)}
-            for hedge, when in HEDGES:
-                scores = tables[hedge * (crowded or when == "always")]
-                choice = priors, crowded_from, score_from, hedge, when
-                rows.append(
-                    {"data": name, "setting": setting, **dict(zip(FACTORS, choice, strict=True))}
-                    | {"mse": mse(scores, truth), "mse_mean": mse(scores, truth, "peer_mean")}
-                    | {"max_r_hat": fit.diagnostics().max_r_hat}
-                )
-    return rows
+    p = pose(grades, "auto", "censored", "scaled")
+    spec, crowded = replace(p.spec, stray=stray), p.at_top[p.finest].mean() >= CROWDED
+    fit = short_fit(
+        grades, spec, likelihood="censored", priors="tight", staff=staff, seed=SEED + repeat
+    )
+    scores, tables = {weight: beside(fit.scores(weight), truth) for weight in WEIGHTS}, []
+    for hedge, when in HEDGES:
+        table = scores[hedge * (crowded or when == "always")]
+        squared = table[["score", "peer_mean"]].sub(table["truth"], axis=0) ** 2
+        about = dict(data=name, setting=setting, stray=stray, hedge=hedge, hedge_when=when)
+        tables.append(
+            table[WORK].assign(**about, mse=squared["score"], mse_mean=squared["peer_mean"])
+        )
+    return pd.concat(tables).assign(max_r_hat=fit.diagnostics().max_r_hat)
 
 
 def losses(table: pd.DataFrame) -> pd.DataFrame:
     """One row per candidate, and one column per data set."""
-    ratio = table.assign(loss=np.sqrt(table["mse"] / table["mse_mean"]))
-    return ratio.pivot_table("loss", FACTORS, "data")
+    totals = table[["mse", "mse_mean"]].mul(table["n"], axis=0)
+    totals = totals.groupby([table[name] for name in ["data", "setting", *FACTORS]]).sum()
+    ratio = np.sqrt(totals["mse"] / totals["mse_mean"])
+    return ratio.groupby([*FACTORS, "data"]).mean().unstack()
 
 
 def main() -> None:
-    jobs = [(name, 0, k) for name in CLASSES for k in range(2)]
-    jobs += product(CLASSES, [1], range(REPEATS))
-    jobs += product(PANELS, (3, 5), range(REPEATS))
-    results = Parallel(n_jobs=-1)(delayed(candidates)(*job) for job in jobs)
-    table = pd.DataFrame([row for rows in results for row in rows])
-    summary = {"mse": "mean", "mse_mean": "mean", "max_r_hat": "max"}
-    table = table.groupby(["data", "setting", *FACTORS], as_index=False).agg(summary)
+    jobs = [*product(CLASSES, [0], range(2)), *product(CLASSES, [1], range(REPEATS))]
+    jobs += product(PANELS, (3, 5), range(REPEATS // 2))
+    runs = (delayed(errors)(*job, stray) for job in jobs for stray in (False, True))
+    works, same = pd.concat(Parallel(n_jobs=-1)(runs)), ["data", *FACTORS, *WORK]
+    alone = works.query("setting == 0").groupby(same)["mse"].mean().rename("mse_no_staff")
+    summary = dict.fromkeys(["mse", "mse_mean", "mse_no_staff"], "mean")
+    table = (
+        works.join(alone, on=same)
+        .assign(n=1)
+        .groupby(["data", "setting", "assessment", *FACTORS], as_index=False)
+        .agg(summary | {"n": "sum", "max_r_hat": "max"})
+    )
     record("default", table, study="default", seed=SEED, repeats=REPEATS, sampling=SHORT)
     loss = losses(table)
     print("The rule chooses", loss.mean(axis=1).idxmin())

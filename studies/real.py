@@ -12,10 +12,10 @@ import pandas as pd
 import peergrades as pg
 from peergrades.data.grades import WORK
 
-CLASSES, PANELS = ("A", "B", "C"), ("essays", "round robin")
+CLASSES, PANELS = ("A", "B", "C", "E"), ("essays", "round robin")
 STAFF_WORKS = 5
 # Enough for a posterior mean. Short of the convergence checks, so each table keeps the R-hat.
-SHORT = {"chains": 2, "tune": 250, "draws": 300}
+SHORT = {"chains": 2, "tune": 150, "draws": 150}
 
 
 def short_fit(grades: pg.Grades, model: Any = "auto", **options: Any) -> pg.Fit:
