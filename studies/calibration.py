@@ -16,9 +16,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 import peergrades as pg
+from peergrades.model.defaults import HEDGE
 from peergrades.posterior.tables import parameter_draws
 from peergrades.simulation import Simulation
 from studies.parts import choose, merge
@@ -36,12 +37,15 @@ PRIORS = pg.Priors(
     sigma_log_scale=0.5,
     lkj=2.0,
 )
-# What real classes get, without the hedge: a hedged score does not claim to be a posterior.
-REAL_MARKS_MODEL = pg.Spec(full_marks=True, score_from="random")
+# What real classes get. Ranks are of the model's own scores, and coverage is also of the hedged.
+REAL_MARKS_MODEL = pg.Spec(full_marks=True, stray=True, score_from="random")
 # Their default priors are "tight". A mean opinion near 8 of 10 crowds the top mark.
-REAL_MARKS_PRIORS = replace(PRIORS, delta_mean=-8.0, lkj=20.0, sigma_eta_scale=0.1)
+REAL_MARKS_PRIORS = replace(
+    PRIORS, delta_mean=-8.0, lkj=20.0, sigma_eta_scale=0.1, sigma_log_scale=0.2
+)
 # The mean and sd of the normal prior of mu[logit_pi], and the half-normal scale of its sigma.
 LOGIT_PI_MU, LOGIT_PI_SIGMA = (-2.0, 1.5), 1.5
+STRAY = (1, 15)  # the beta prior of the chance of a stray mark
 SAMPLER = {"chains": 2, "tune": 200, "draws": 600, "target_accept": 0.9}
 # Ranks are uniform only among nearly independent draws, so the chains are thinned to this many.
 RANKED_DRAWS = 99
@@ -70,7 +74,7 @@ CASES = {
         scale=(0, 10),
         full_marks=True,
         priors=REAL_MARKS_PRIORS,
-        sampler={"chains": 2, "tune": 200, "draws": 300, "target_accept": 0.8},
+        sampler={"chains": 2, "tune": 150, "draws": 200, "target_accept": 0.8},
     ),
 }
 
@@ -91,6 +95,7 @@ def draw_parameters(rng: np.random.Generator, case: Case) -> dict[str, float]:
     delta = rng.normal(priors.delta_mean, priors.delta_sd, n_assessments)
     true = {f"delta[hw{t}]": value for t, value in enumerate(delta, start=1)}
     true |= {f"mu[{k}]": rng.normal(*prior) for k, prior in mu.items()}
+    true |= {"stray": rng.beta(*STRAY)} if case.full_marks else {}
     true |= {f"sigma[{k}]": abs(rng.normal(0, scale)) for k, scale in sigma.items()}
     # The correlations of this Wishart matrix have the LKJ distribution.
     wishart = stats.wishart(2 * priors.lkj + len(sigma) - 1, np.eye(len(sigma))).rvs(1, rng)
@@ -100,7 +105,7 @@ def draw_parameters(rng: np.random.Generator, case: Case) -> dict[str, float]:
 
 
 def draw_real_marks(rng: np.random.Generator, case: Case, true: dict[str, float]) -> Simulation:
-    """A class with whole marks and unearned full marks, also without the package's code."""
+    """A class with whole marks, stray marks and unearned full marks, also without the package's code."""
     assert case.scale is not None
     (n_students, n_assessments, n_graders), (low, high) = case.design, case.scale
     names = ["alpha", "beta", "log_eta2", "log_phi2", "logit_pi"]
@@ -113,19 +118,20 @@ def draw_real_marks(rng: np.random.Generator, case: Case, true: dict[str, float]
     alpha, beta, log_eta2, log_phi2, logit_pi = values.T
     students = np.array([f"s{k:03d}" for k in range(1, n_students + 1)])
 
-    # The score is the mean opinion of a random attentive grader, cut off at the scale's ends.
+    # The score is the mean mark of a random attentive grader: a sum over the marks that it passes.
     noise = np.exp(true["mu[log_phi2]"] + true["sigma[log_phi2]"] ** 2 / 2)
-    opinion_sd, grid = np.sqrt(noise + true["sigma[beta]"] ** 2), np.linspace(low, high, 501)
+    opinion_sd, edges = np.sqrt(noise + true["sigma[beta]"] ** 2), np.arange(low, high) + 0.5
     assessments = [f"hw{t}" for t in range(1, n_assessments + 1)]
     grades, scores = [], []
     for name in assessments:
         quality = rng.normal(alpha, np.exp(log_eta2 / 2)) - true[f"delta[{name}]"]
-        above = stats.norm.sf(grid, quality[:, None], opinion_sd)
-        score = low + integrate.simpson(above, x=grid)
+        score = low + stats.norm.sf(edges, quality[:, None], opinion_sd).sum(axis=1)
         scores.append(pd.DataFrame({"examinee": students, "assessment": name, "score": score}))
         i = rng.permutation(n_students)
         for g in (np.roll(i, k) for k in range(1, n_graders + 1)):
             mark = rng.normal(quality[i] + beta[g], np.exp(log_phi2[g] / 2)).round()
+            strays = rng.random(n_students) < true["stray"]
+            mark[strays] = rng.integers(low, high + 1, strays.sum())
             unearned = rng.random(n_students) < special.expit(logit_pi[g])
             grade = np.where(unearned, high, mark.clip(low, high))
             rows = {"examinee": students[i], "grader": students[g], "assessment": name}
@@ -162,7 +168,10 @@ def replicate(name: str, number: int, seed: int = SEED) -> dict[str, object]:
         fit = pg.fit(sim.grades, **model, priors=case.priors, **sampler)
 
     found = fit.diagnostics()
-    scores = fit.scores().merge(sim.scores, on=["examinee", "assessment"], suffixes=("_fit", ""))
+    scores, hedged = (
+        fit.scores(weight).merge(sim.scores, on=["examinee", "assessment"], suffixes=("_fit", ""))
+        for weight in (0, HEDGE)
+    )
     graders = fit.graders().join(sim.traits["beta"], on="grader")
     return {
         "case": name,
@@ -175,6 +184,7 @@ def replicate(name: str, number: int, seed: int = SEED) -> dict[str, object]:
         "mark_step": fit._problem.step[0] if case.scale else np.nan,
         "top_share": (sim.grades.table["grade"] == case.scale[1]).mean() if case.scale else np.nan,
         "score_coverage": scores.eval("lower <= score <= upper").mean(),
+        "hedged_coverage": hedged.eval("lower <= score <= upper").mean(),
         "bias_coverage": graders.eval("bias_lower <= beta <= bias_upper").mean(),
     } | {f"rank {k}": rank for k, rank in ranks(fit, sim, true).items()}
 

@@ -40,6 +40,7 @@ def test_real_marks_checks_the_model_that_real_classes_get():
     assert replace(default.spec, hedge=0) == calibration.REAL_MARKS_MODEL
     for shape in ("lkj", "sigma_eta_scale", "sigma_log_scale", "sigma_family", "mu_family"):
         assert getattr(ours, shape) == getattr(default.priors, shape)
+    assert calibration.STRAY == priors.STRAY
     assert calibration.LOGIT_PI_MU == priors.FULL_MARKS_MEAN
     assert calibration.LOGIT_PI_SIGMA == priors.FULL_MARKS_SPREAD
 

@@ -18,9 +18,10 @@ def shifted_means(p: Problem, score: np.ndarray) -> np.ndarray:
     return peer_mean + gap.to_numpy()
 
 
-def hedged(p: Problem, draws: np.ndarray, weight: float) -> np.ndarray:
+def hedged(p: Problem, draws: np.ndarray, weight: float, widen: bool = True) -> np.ndarray:
     """Move all draws of a work by one amount, so that their mean is the blend of the two.
 
+    The move may be a mistake, so its square is added to the draws' variance (from format 3).
     Draws stop at the ends of the scale, so near an end the others must move further.
     """
     score = draws.mean(axis=(0, 1), dtype=float)
@@ -30,6 +31,8 @@ def hedged(p: Problem, draws: np.ndarray, weight: float) -> np.ndarray:
     for k in range(0, len(score), 100):
         works = slice(k, k + 100)
         own, shift = draws[..., works].astype(float), blend[works] - score[works]
+        stretch = np.sqrt(1 + widen * shift**2 / (own.var(axis=(0, 1)) + 1e-12))
+        own = score[works] + stretch * (own - score[works])
         for _ in range(NEWTON_STEPS):
             moved = (own + shift).clip(low[works], high[works])
             error = blend[works] - moved.mean(axis=(0, 1))

@@ -100,6 +100,7 @@ class Fit:
             The weight of the peer mean in the score; by default ``spec.hedge``. With 0 the
             score is the model's alone. Otherwise the peer means are first shifted to the
             model's average for their assessment, and each work's draws move with its score.
+            They also spread out, so that an interval allows for the move.
         interval : {"score", "teacher"}
             What `lower` and `upper` bound: the score, or the mark that a teacher would give.
             The second is much wider. It adds the teacher's noise and the bias that all peers
@@ -114,7 +115,9 @@ class Fit:
         elif weight == self.spec.hedge:
             summary = tables.summarise(posterior["score"])
         else:
-            summary = tables.summarise(hedging.hedged(p, own, weight) if weight else own)
+            summary = tables.summarise(
+                hedging.hedged(p, own, weight, "format" not in posterior.attrs) if weight else own
+            )
         if interval == "teacher":
             summary[1:] = teacher.bounds(
                 p, posterior, summary[0], summary[0] - own.mean(axis=(0, 1))

@@ -4,7 +4,7 @@ It holds the groups of ``Fit.idata`` and a group `peergrades`, whose one variabl
 record, as bytes, of the grades and the model. Every numeric array carries a checksum.
 
 Before format 3 a model had no stray marks and no `scale_ratio`, and it opens without them.
-In format 1 the marks' steps are found again by the rule that made the
+Its hedge does not widen the intervals. In format 1 the marks' steps are found again by the rule that made the
 fit, a thinned fit's `sample_stats` are whole, and `score` holds the draws before hedging.
 """
 
@@ -97,8 +97,8 @@ def read(path: Path) -> tuple[Problem, xr.DataTree]:
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(damaged) from error
     tree = tree.drop_nodes("peergrades")
-    if version == 1:
-        tree["posterior"].attrs["format"] = 1  # it keeps its way of hedging, even if saved again
+    if version < 3:  # it keeps its way of hedging, even if saved again
+        tree["posterior"].attrs.setdefault("format", version)
     if version == 1 and "structural" in tree:
         whole, kept = tree["structural"].sizes["draw"], tree["posterior"].sizes["draw"]
         tree = match_statistics(tree, next(k for k in count(2) if -(-whole // k) <= kept))
