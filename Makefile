@@ -52,7 +52,9 @@ launch: venv
 bench: venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e '.[bench]'
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.first_fit
 	$(BIN)/python -m benchmarks.real_classes
+	$(BIN)/python -m benchmarks.dense
 	$(BIN)/python -m benchmarks.tricks
 
 studies: venv

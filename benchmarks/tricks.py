@@ -10,7 +10,6 @@ of a fixed length, so read its time together with its ESS.
 
 from __future__ import annotations
 
-import resource
 import sys
 import time
 import warnings
@@ -27,6 +26,7 @@ import pymc as pm
 import xarray as xr
 
 import peergrades as pg
+from benchmarks.timed_fits import peak_mb
 from peergrades.model.problem import pose
 from peergrades.posterior.diagnostics import diagnose
 from peergrades.posterior.mixing import mixing
@@ -56,7 +56,9 @@ def by_nutpie(grades: pg.Grades, chains: int = 4, tune: int = 0, draws: int = 0)
     p = pose(grades, "auto", "auto", "scaled")
     model = models.in_form(p, "integrated")
     starts = {
-        k: v for k, (v, _) in starting_values(p, first_look(p)).items() if k in ("delta", "mu")
+        f"{k}_raw": v
+        for k, (v, _) in starting_values(p, first_look(p)).items()
+        if k in ("delta", "mu")
     }
     compiled = nutpie.compile_pymc_model(model, initial_points=starts)
     tune = tune or (fitting.FULL_MARKS_TUNE if p.spec.full_marks else fitting.TUNE)
@@ -82,7 +84,7 @@ def run(variant: str, grades: pg.Grades, length: dict[str, int]) -> xr.DataTree:
             return fitted.sample(100, random_seed=1)
     form = "noncentred" if variant == "no kernels" else "integrated"
     look = uninformed if variant == "no informed coordinates" else first_look
-    with patch.object(models, "first_look", look):
+    with patch.object(fitting, "first_look", look):
         return pg.fit(grades, form=form, seed=1, progressbar=False, **length).idata
 
 
@@ -94,8 +96,7 @@ def measure(name: str, variant: str) -> tuple[dict[str, object], np.ndarray]:
     grades, started = CLASSES[name](), time.process_time()
     idata = run(variant, grades, SHORT if name == "10,000 students" else {})
     row = {"data": name, "variant": variant, "cpu_s": time.process_time() - started}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    row["peak_mb"] = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    row["peak_mb"] = peak_mb()
     posterior = idata["posterior"].to_dataset()
     if variant in SAMPLERS:
         row["ess"] = mixing(parameter_draws(posterior).values).bulk.min()

@@ -105,7 +105,7 @@ def draw_parameters(rng: np.random.Generator, case: Case) -> dict[str, float]:
 
 
 def draw_real_marks(rng: np.random.Generator, case: Case, true: dict[str, float]) -> Simulation:
-    """A class with whole marks, stray marks and unearned full marks, also without the package's code."""
+    """A class with whole marks, some stray or unearned, also without the package's code."""
     assert case.scale is not None
     (n_students, n_assessments, n_graders), (low, high) = case.design, case.scale
     names = ["alpha", "beta", "log_eta2", "log_phi2", "logit_pi"]

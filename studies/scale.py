@@ -3,7 +3,8 @@
     python -m studies.scale [100] [300] [1000] [3000] [10000] [nuts] [advi]
 
 fits each class by each method in a fresh process. Naming sizes or methods repeats only those.
-Compare `cpu_s`, which depends least on what else the machine is doing. It writes three tables to data/results/:
+Compare `cpu_s`, which depends least on what else the machine is doing. It writes three
+tables to data/results/:
 
 scale.csv             One row per fit. `seconds` is `pg.fit` with its diagnostics, then
                       `scores()` and `graders()`; `peak_mb` is the whole process's peak
@@ -14,7 +15,6 @@ scale_parameters.csv  The structural parameters by each method, beside the truth
 
 from __future__ import annotations
 
-import resource
 import sys
 import time
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ import numpy as np
 import pandas as pd
 
 import peergrades as pg
+from benchmarks.timed_fits import peak_mb
 from studies.parts import choose, merge
 from studies.record import DATA, record
 
@@ -90,7 +91,7 @@ def timed_fit(grades: pg.Grades, method: str, **options: Any) -> tuple[pg.Fit, d
     found = fit.diagnostics()
     fit.scores(), fit.graders()
     seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = peak_mb()
     stats, parameters = fit.idata["sample_stats"], fit.parameters()
     row = {
         "students": len(grades.students),
@@ -101,7 +102,7 @@ def timed_fit(grades: pg.Grades, method: str, **options: Any) -> tuple[pg.Fit, d
         "cpu_s": time.process_time() - cpu,
         "compile_s": stats.attrs["compile_time"],
         "sampler_s": stats.attrs["sampling_time"],
-        "peak_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+        "peak_mb": peak,
         "gradients": int(stats["n_steps"].sum()) if method == "nuts" else stats.sizes["step"],
         "draws_kept": fit.idata["posterior"]["score"][..., 0].size,
         "repeats": sum("sampling again" in note for note in fit.notes),

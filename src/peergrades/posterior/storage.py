@@ -4,8 +4,8 @@ It holds the groups of ``Fit.idata`` and a group `peergrades`, whose one variabl
 record, as bytes, of the grades and the model. Every numeric array carries a checksum.
 
 Before format 3 a model had no stray marks and no `scale_ratio`, and it opens without them.
-Its hedge does not widen the intervals. In format 1 the marks' steps are found again by the rule that made the
-fit, a thinned fit's `sample_stats` are whole, and `score` holds the draws before hedging.
+Its hedge does not widen the intervals. In format 1 the marks' steps are found again by the rule
+that made the fit, a thinned fit's `sample_stats` are whole, and `score` is not yet hedged.
 """
 
 from __future__ import annotations
