@@ -17,11 +17,29 @@ def problem_sets(arguments: argparse.Namespace) -> None:
     handouts.write(arguments.course, students, arguments.weeks or handouts.WEEKS)
 
 
+def trial_submissions(arguments: argparse.Namespace) -> None:
+    from course import trial
+
+    trial.hand_in(arguments.course, arguments.submissions)
+
+
 def grade(arguments: argparse.Namespace) -> None:
     from course import grading
 
-    os.environ.update(PEERGRADES_PROGRESS="0", MPLBACKEND="agg")
-    grading.grade(arguments.course, arguments.submissions)
+    grading.grade(arguments.course, arguments.submissions, arguments.minutes)
+
+
+def formgrader(arguments: argparse.Namespace) -> None:
+    from course import gradebook
+
+    os.chdir(gradebook.prepare(arguments.course))
+    os.execv(sys.executable, [sys.executable, "-m", "jupyterlab"])
+
+
+def feedback(arguments: argparse.Namespace) -> None:
+    from course import feedback
+
+    feedback.write(arguments.course)
 
 
 def slides(arguments: argparse.Namespace) -> None:
@@ -40,12 +58,14 @@ def pdf(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m course", description=__doc__)
-    commands = {run.__name__.replace("_", "-"): run for run in (problem_sets, grade, slides, pdf)}
+    steps = problem_sets, trial_submissions, grade, formgrader, feedback, slides, pdf
+    commands = {run.__name__.replace("_", "-"): run for run in steps}
     parser.add_argument("command", choices=commands)
     parser.add_argument("--course", type=Path, default="my-course", help="the private folder")
     parser.add_argument("--roster", help="a CSV file with a column 'id'")
     parser.add_argument("--weeks", nargs="*", help="the problem sets to write; by default, all")
     parser.add_argument("--submissions", type=Path, default="my-course/submissions")
+    parser.add_argument("--minutes", type=float, nargs="?", help="a notebook's time limit")
     parser.add_argument("--site", type=Path, default=SITE, help="the built site")
     arguments = parser.parse_args()
     try:

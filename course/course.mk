@@ -2,16 +2,22 @@
 COURSE ?= my-course
 SUBMISSIONS ?= $(COURSE)/submissions
 
-.PHONY: problem-sets grade formgrader slides pdf course-tools
+.PHONY: problem-sets trial-submissions grade formgrader feedback slides pdf course-tools
 
 problem-sets: course-tools
 	@$(BIN)/python -m course problem-sets --course "$(COURSE)" --roster "$(ROSTER)" --weeks $(WEEKS)
 
+trial-submissions: course-tools
+	@$(BIN)/python -m course trial-submissions --course "$(COURSE)" --submissions "$(SUBMISSIONS)"
+
 grade: course-tools
-	@$(BIN)/python -m course grade --course "$(COURSE)" --submissions "$(SUBMISSIONS)"
+	@$(BIN)/python -m course grade --course "$(COURSE)" --submissions "$(SUBMISSIONS)" --minutes $(MINUTES)
 
 formgrader: course-tools
-	cd "$(COURSE)/gradebook" && "$(abspath $(BIN))/jupyter" lab
+	@$(BIN)/python -m course formgrader --course "$(COURSE)"
+
+feedback: course-tools
+	@$(BIN)/python -m course feedback --course "$(COURSE)"
 
 slides: course-tools
 	@$(BIN)/python -m course slides

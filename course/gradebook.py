@@ -1,5 +1,6 @@
-"""nbgrader's folder and database, and its two steps that we use."""
+"""nbgrader's folder, database and settings, and its steps that we use."""
 
+import contextlib
 import logging
 import os
 import sysconfig
@@ -13,13 +14,49 @@ from traitlets.config import Config
 
 from course import CourseError
 
-SECONDS_PER_CELL = 600
 COURSE_ID = "peergrades"
-# Read by JupyterLab's Formgrader, in which the written answers are marked.
-SETTINGS = f"""c = get_config()
-c.CourseDirectory.course_id = "{COURSE_ID}"
-c.Exchange.root = "."
+# Formgrader reads this file, so its buttons do what our commands do.
+SETTINGS = f"""# Each of the course's commands writes this file again.
+import sys
+
+sys.path.append({str(Path(__file__).resolve().parents[1])!r})
+from course.gradebook import configure
+
+configure(get_config())
 """
+
+
+def configure(config: Config) -> Config:
+    # nbgrader calls the program alembic, which is not on PATH unless .venv was activated.
+    scripts = sysconfig.get_path("scripts")
+    if scripts not in os.environ["PATH"].split(os.pathsep):
+        os.environ["PATH"] = scripts + os.pathsep + os.environ["PATH"]
+    os.environ["PEERGRADES_PROGRESS"] = "0"
+    config.CourseDirectory.course_id = COURSE_ID
+    config.Exchange.root = "."
+    config.Autograde.sanitize_preprocessors = []
+    config.Autograde.autograde_preprocessors = [
+        "course.marking.Mark",
+        "nbgrader.preprocessors.LimitOutput",
+        "nbgrader.preprocessors.CheckCellMetadata",
+    ]
+    # nbgrader's own page shows the whole notebook, with the rubric, and obeys a student's HTML.
+    config.GenerateFeedback.exporter_class = "course.feedback.Page"
+    config.GenerateFeedback.preprocessors = []
+    return config
+
+
+def prepare(folder: Path) -> Path:
+    """nbgrader's folder in a course that has problem sets, with today's settings."""
+    root = folder / "gradebook"
+    if not (root / "source").is_dir():
+        raise CourseError(f"{folder} holds no problem sets. Run `make problem-sets` first.")
+    (root / "nbgrader_config.py").write_text(SETTINGS, encoding="utf-8")
+    # Earlier releases stored the answers where a student's code could read them.
+    for place in ("key", "gradebook/submitted", "gradebook/autograded"):
+        for path in folder.glob(f"{place}/*/*/answers.json"):
+            path.unlink()
+    return root
 
 
 def database(root: Path) -> Gradebook:
@@ -27,8 +64,7 @@ def database(root: Path) -> Gradebook:
 
 
 def release(root: Path, week: str) -> Path:
-    """Make the students' notebook from the one in source/, and record its hidden checks."""
-    (root / "nbgrader_config.py").write_text(SETTINGS, encoding="utf-8")
+    """Make the students' notebook from the one in source/, and record its questions."""
     try:
         _run(GenerateAssignment, root, assignment_id=week)
     except NbGraderException as error:
@@ -40,22 +76,12 @@ def release(root: Path, week: str) -> Path:
 
 
 def autograde(root: Path, week: str, student: str) -> None:
-    """Run one notebook in submitted/. It appears in autograded/ unless it could not be run."""
-    try:
+    """Grade one notebook in submitted/. It appears in autograded/ unless that failed."""
+    with contextlib.suppress(NbGraderException):
         _run(Autograde, root, assignment_id=week, student_id=student)
-    except NbGraderException:
-        print(f"  It could not be run: see {root / 'nbgrader.log'}.")
 
 
 def _run(step: type, root: Path, **which: str) -> None:
-    # nbgrader calls the program alembic, which is not on PATH unless .venv was activated.
-    scripts = sysconfig.get_path("scripts")
-    if scripts not in os.environ["PATH"].split(os.pathsep):
-        os.environ["PATH"] = scripts + os.pathsep + os.environ["PATH"]
-    config = Config()
-    config.Execute.timeout = SECONDS_PER_CELL
-    config.KernelManager.transport_encryption = "auto"
-    config.OverwriteCells.add_missing_cells = True
     log, handler = logging.Logger("nbgrader"), logging.FileHandler(root / "nbgrader.log")
     handler.setLevel(logging.WARNING)
     log.addHandler(handler)
@@ -64,6 +90,6 @@ def _run(step: type, root: Path, **which: str) -> None:
         with warnings.catch_warnings():
             # SQLAlchemy remarks on the order in which nbgrader adds its rows; they are all saved.
             warnings.filterwarnings("ignore", "Object of type .* not in session")
-            step(coursedir=folder, config=config, log=log, force=True).start()
+            step(coursedir=folder, config=configure(Config()), log=log, force=True).start()
     finally:
         handler.close()

@@ -1,115 +1,93 @@
-"""From a folder of submitted notebooks to a CSV file of marks. nbgrader does the marking."""
+"""From a folder of submitted notebooks to a CSV file of marks."""
 
-import csv
 import shutil
-from collections import defaultdict
 from pathlib import Path
 
 import nbformat
-from nbgrader.api import Grade, Gradebook
+from nbformat import NotebookNode
 
-from course import CourseError, gradebook, key
-
-COLUMNS = ["student", "problem_set", "automatic", "written", "total", "out_of", "wrong", "note"]
-Owner = tuple[str, str]  # a week and a student
+from course import CourseError, cells, collecting, gradebook, marks, reports
+from course.collecting import Owner
 
 
-def grade(folder: Path, submissions: Path) -> Path:
+def grade(folder: Path, submissions: Path, minutes: float | None = None) -> Path:
     """Grade what is new or changed, and write the marks of everything graded so far."""
-    owners = {(path.parent.name, path.name) for path in folder.glob("key/*/*") if path.is_dir()}
-    if not owners:
-        raise CourseError(f"{folder} holds no problem sets. Run `make problem-sets` first.")
-    found, problems = find(submissions, owners)
-    if not found and not problems:
+    root, owners = gradebook.prepare(folder), marks.owners(folder)
+    if minutes is not None:
+        if not 0 < minutes < 10_000:
+            raise CourseError(f"The time limit must be a number of minutes, not {minutes:g}.")
+        (root / "minutes.txt").write_text(f"{minutes:g}\n")
+    pile = collecting.collect(submissions, owners, root / "release")
+    if not pile.found and not pile.problems:
         raise CourseError(f"There are no notebooks in {submissions}. Unzip any archives first.")
-    notes = {}
-    for (week, student), paths in sorted(found.items()):
-        if len(paths) == 1:
-            _grade_one(folder, week, student, paths[0])
-        else:
-            notes[week, student] = "several notebooks: keep one and grade again"
-            problems.append(f"{' and '.join(map(str, paths))}: each is {student}'s {week}.")
-    path = _write_marks(folder, owners, notes)
+    notes: dict[Owner, str] = {}
+    for owner, notebooks in sorted(pile.found.items()):
+        path = _choose(root, owner, notebooks)
+        _hand_in(root, owner, notebooks[path])
+        if others := [other for other in notebooks if other != path]:
+            notes[owner] = f"several notebooks: graded {path.name}, keep one and grade again"
+            pile.problems += [f"{p}: {path} is also {owner[1]}'s {owner[0]}." for p in others]
+            pile.strays[None] += [p.name for p in others if not _is_named(p, owner)]
+
+    due = [owner for owner in sorted(owners) if _is_due(folder, owner)]
+    for number, (week, student) in enumerate(due, start=1):
+        limit = f"{number} of {len(due)}, at most {reports.minutes(root, week):g} min"
+        print(f"Grading {week} of {student} ({limit}): question", end="", flush=True)
+        gradebook.autograde(root, week, student)
+        print(flush=True)
+        if not (root / "autograded" / student / week).exists():
+            cause = reports.read(root, week, student)
+            cause = (cause and cause.failure) or f"see {root / 'nbgrader.log'}."
+            pile.problems.append(f"{week} of {student}: {cause}")
+
+    path = marks.write(folder, notes, pile.strays)
     print(f"Wrote {path}.")
-    if problems:
-        raise CourseError("\n  ".join(["These files were not graded:", *problems]))
+    if pile.problems:
+        raise CourseError("\n  ".join(["These files were not graded:", *pile.problems]))
     return path
 
 
-def find(submissions: Path, owners: set[Owner]) -> tuple[dict[Owner, list[Path]], list[str]]:
-    """Each owner's notebooks, at any depth and under any name, and the faults of the rest."""
-    found, problems = defaultdict(list), []
-    for path in sorted(submissions.rglob("*.ipynb")):
-        if ".ipynb_checkpoints" in path.parts or path.name.startswith("._"):
-            continue
-        try:
-            address = nbformat.read(path, as_version=4).metadata.get("problem_set", {})
-            owner = str(address.get("week")), str(address.get("student"))
-        except (ValueError, AttributeError, OSError, nbformat.ValidationError):
-            problems.append(f"{path}: not a readable notebook.")
-            continue
-        if owner in owners:
-            found[owner].append(path)
-        else:
-            problems.append(f"{path}: not one of this course's handouts.")
-    return found, problems
+def _handed_in(root: Path, owner: Owner) -> str | None:
+    path = marks.inbox(root, *owner)
+    return reports.digest(cells.read(path)) if path.exists() else None
 
 
-def _grade_one(folder: Path, week: str, student: str, path: Path) -> None:
-    root, own_key, name = folder / "gradebook", folder / "key" / week / student, f"{week}.ipynb"
-    inbox, outbox = (root / step / student / week for step in ("submitted", "autograded"))
-    notebook = nbformat.read(path, as_version=4)
-    for cell in notebook.cells:
-        # A check tagged skip-execution would raise no error, and so would earn its points.
-        cell.metadata.pop("tags", None)
-    text = nbformat.writes(notebook)
-    graded = (outbox / name).exists() and (own_key / "answers.json").exists()
-    if graded and (inbox / name).read_text(encoding="utf-8") == text:
-        return
-    print(f"Grading {week} of {student}", flush=True)
-    shutil.rmtree(outbox, ignore_errors=True)
-    key.ensure_answers(own_key / name)
-    shutil.copytree(own_key, inbox, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.ipynb"))
-    (inbox / name).write_text(text, encoding="utf-8")
-    gradebook.autograde(root, week, student)
+def _is_named(path: Path, owner: Owner) -> bool:
+    return bool(collecting.named_in(Path(*path.parts[-2:]), {owner[1]}))
 
 
-def _write_marks(folder: Path, owners: set[Owner], notes: dict[Owner, str]) -> Path:
-    root, path = folder / "gradebook", folder / "marks.csv"
-    weeks = {inbox.name for inbox in root.glob("submitted/*/*")} | {week for week, _ in notes}
-    rows = []
-    with gradebook.database(root) as book:
-        for week, student in sorted(owner for owner in owners if owner[0] in weeks):
-            row = {"student": student, "problem_set": week}
-            row["out_of"] = book.find_assignment(week).max_score
-            if (week, student) in notes:
-                row["note"] = notes[week, student]
-            elif (root / "autograded" / student / week).exists():
-                row |= _marks(book, week, student)
-            elif (root / "submitted" / student / week).exists():
-                row["note"] = "could not be run"
-            else:
-                row["note"] = "no submission"
-            rows.append(row)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, COLUMNS)
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
+def _choose(root: Path, owner: Owner, notebooks: dict[Path, NotebookNode]) -> Path:
+    """A second file may be a classmate's, so it does not displace the one that was graded."""
+    graded = _handed_in(root, owner)
+
+    def claim(path: Path) -> tuple[bool, bool, float]:
+        return (
+            _is_named(path, owner),
+            reports.digest(notebooks[path]) == graded,
+            path.stat().st_mtime,
+        )
+
+    return max(notebooks, key=claim)
 
 
-def _marks(book: Gradebook, week: str, student: str) -> dict[str, object]:
-    """The total stays empty until the written answers have been marked."""
-    grades: list[Grade] = book.find_submission_notebook(week, week, student).grades
-    automatic = [grade for grade in grades if grade.cell.cell_type == "code"]
-    written = [grade for grade in grades if grade.cell.cell_type != "code"]
-    marks = {
-        "automatic": sum(grade.score for grade in automatic),
-        "wrong": " ".join(sorted(g.name for g in automatic if g.score < g.max_score)),
-    }
-    if any(grade.auto_score is None and grade.manual_score is None for grade in written):
-        return marks | {"note": "written answer to be marked"}
-    marks |= {"written": sum(g.score for g in written), "total": sum(g.score for g in grades)}
-    if any(grade.needs_manual_grade for grade in grades):
-        marks["note"] = "graded again since you marked it"
-    return marks
+def _hand_in(root: Path, owner: Owner, notebook: NotebookNode) -> None:
+    week, student = owner
+    if _handed_in(root, owner) != reports.digest(notebook):
+        shutil.rmtree(root / "autograded" / student / week, ignore_errors=True)
+        reports.write(root, week, student, reports.Report())
+        path = marks.inbox(root, week, student)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, path)
+
+
+def _is_due(folder: Path, owner: Owner) -> bool:
+    (week, student), root = owner, folder / "gradebook"
+    if not (submission := _handed_in(root, owner)):
+        return False
+    report = reports.read(root, week, student) or reports.Report()
+    key = reports.digest(cells.read(folder / "key" / week / student / f"{week}.ipynb"))
+    return (
+        (report.submission, report.key) != (submission, key)
+        or report.minutes not in (None, reports.minutes(root, week))
+        or not (root / "autograded" / student / week).exists()
+    )

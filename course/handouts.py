@@ -4,25 +4,20 @@ import csv
 import hmac
 import re
 import secrets
-import shutil
 from pathlib import Path
 
 import nbformat
 import numpy as np
 from nbformat import NotebookNode
 
-from course import CourseError, classes, gradebook, key
+from course import CourseError, cells, classes, gradebook, plan
 
-SOURCES = Path(__file__).with_name("problem_sets")
+SOURCES = plan.SETS
 WEEKS = sorted(path.stem for path in SOURCES.glob("*.ipynb"))
 # An id names a folder and starts a cell of a spreadsheet.
 ID = re.compile(r"[^\W_]([\w.@-]{0,98}\w)?")
 SHORTEST_SECRET = 20
-HIDDEN_CHECK = """
-### BEGIN HIDDEN TESTS
-import hidden_check
-hidden_check.compare("{name}", {name})
-### END HIDDEN TESTS"""
+OLD_CHECK = re.compile(r"\n### BEGIN HIDDEN TESTS\nimport hidden_check\n.*\n### END HIDDEN TESTS")
 
 
 def read_roster(path: Path) -> list[str]:
@@ -81,13 +76,6 @@ def class_files(secret: str, week: str, student: str) -> dict[str, str]:
     }
 
 
-def with_hidden_checks(notebook: NotebookNode) -> NotebookNode:
-    notebook = nbformat.from_dict(notebook)
-    for name, cell in key.checks(notebook).items():
-        cell.source += HIDDEN_CHECK.format(name=name)
-    return notebook
-
-
 def write(folder: Path, students: list[str], weeks: list[str]) -> None:
     if unknown := set(weeks) - set(WEEKS):
         raise CourseError(f"There is no {min(unknown)}. The problem sets are {', '.join(WEEKS)}.")
@@ -95,9 +83,12 @@ def write(folder: Path, students: list[str], weeks: list[str]) -> None:
     secret = read_secret(folder)
     for week in weeks:
         data = {student: class_files(secret, week, student) for student in students}
-        _refuse_other_data(folder / "key" / week, data)
-        solved = nbformat.read(SOURCES / f"{week}.ipynb", as_version=4)
-        blank = _release(folder / "gradebook", week, solved)
+        if solved := _older_set(folder, week):
+            data = {name: files | _written(folder, week, name) for name, files in data.items()}
+        else:
+            _refuse_other_data(folder / "key" / week, data)
+            solved = _current_set(week)
+        blank = _release(folder, week, solved)
         for student, files in data.items():
             for part, notebook in (("handouts", blank), ("key", solved)):
                 own = {f"{week}.ipynb": _addressed(notebook, week, student)}
@@ -119,12 +110,44 @@ def _refuse_other_data(keys: Path, data: dict[str, dict[str, str]]) -> None:
                 )
 
 
-def _release(root: Path, week: str, solved: NotebookNode) -> NotebookNode:
-    source = root / "source" / week
+def _current_set(week: str) -> NotebookNode:
+    solved = cells.read(SOURCES / f"{week}.ipynb")
+    if "{chapters}" in (head := solved.cells[0]).source:
+        head.source = head.source.replace("{chapters}", plan.reading(week))
+    if any("BEGIN HIDDEN TESTS" in cell.source for cell in solved.cells):
+        raise CourseError(
+            f"{week} has hidden tests, which would run in the student's kernel. Remove them: "
+            "each answer is compared with the key's outside it."
+        )
+    return solved
+
+
+def _older_set(folder: Path, week: str) -> NotebookNode | None:
+    """A set from an earlier release keeps its questions and classes, as students may hold it."""
+    source, keys = folder / "gradebook" / "source" / week / f"{week}.ipynb", folder / "key" / week
+    sign = source.with_name("hidden_check.py")
+    if not (sign.exists() and keys.exists()):
+        sign.unlink(missing_ok=True)
+        return None
+    print(f"{week} keeps the questions in {source}. To take today's instead, delete {keys}.")
+    solved = cells.read(source)
+    for cell in solved.cells:
+        cell.source = OLD_CHECK.sub("", cell.source)
+    return solved
+
+
+def _written(folder: Path, week: str, student: str) -> dict[str, str]:
+    paths = (folder / "key" / week / student).glob("*.csv")
+    return {path.name: path.read_text(encoding="utf-8") for path in paths}
+
+
+def _release(folder: Path, week: str, solved: NotebookNode) -> NotebookNode:
+    source = folder / "gradebook" / "source" / week
     source.mkdir(parents=True, exist_ok=True)
-    nbformat.write(with_hidden_checks(solved), source / f"{week}.ipynb")
-    shutil.copy(Path(__file__).with_name("hidden_check.py"), source)
-    return nbformat.read(gradebook.release(root, week), as_version=4)
+    public = nbformat.from_dict(solved)
+    public.cells = [cell for cell in public.cells if not cells.has_tag(cell, cells.HINTS)]
+    nbformat.write(public, source / f"{week}.ipynb")
+    return cells.read(gradebook.release(gradebook.prepare(folder), week))
 
 
 def _addressed(notebook: NotebookNode, week: str, student: str) -> str:
@@ -140,5 +163,4 @@ def _write_files(folder: Path, files: dict[str, str]) -> None:
     for name, text in files.items():
         path = folder / name
         if not path.exists() or path.read_text(encoding="utf-8") != text:
-            (folder / "answers.json").unlink(missing_ok=True)
             path.write_text(text, encoding="utf-8")
