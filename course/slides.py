@@ -1,7 +1,8 @@
 """Build the decks in decks/ with sphinx-revealjs. This module is also their Sphinx extension.
 
 ``{book-figure} NAME`` is a stored figure of the book, and {book-number}`KEY:.1f` a glued number.
-Lines that start with % are the speaker's notes.
+{chapters} and {problem set} are those of the deck's week. Lines that start with % are the
+speaker's notes.
 """
 
 import base64
@@ -11,17 +12,15 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-import nbformat
 from docutils import nodes
 from myst_nb.core.variables import format_plain_text
 from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective, SphinxRole, docutils_namespace, patch_docutils
 
-from course import CourseError
+from course import CourseError, cells, plan
 
 DECKS = Path(__file__).with_name("decks")
-BOOK = Path(__file__).parents[1] / "book"
 SETTINGS = {
     "extensions": ["myst_parser", "sphinx.ext.mathjax", "sphinx_revealjs", __name__],
     "myst_enable_extensions": ["colon_fence", "dollarmath"],
@@ -53,8 +52,8 @@ logger = logging.getLogger(__name__)
 def stored() -> tuple[dict[str, nodes.image], dict[str, str]]:
     """The book's figures by name, and its glued values by key."""
     figures, numbers = {}, {}
-    for path in BOOK.glob("*.ipynb"):
-        for cell in nbformat.read(path, as_version=4).cells:
+    for path in plan.BOOK.glob("*.ipynb"):
+        for cell in cells.read(path).cells:
             about = cell.metadata.get("mystnb", {})
             for output in cell.get("outputs", []):
                 data = output.get("data", {})
@@ -98,7 +97,15 @@ class BookNumber(SphinxRole):
         return [nodes.Text(format_plain_text(numbers[key], number_format))], []
 
 
+def _fill_in_the_plan(app: Sphinx, week: str, source: list[str]) -> None:
+    if week in plan.CHAPTERS:
+        title = cells.title(cells.read(plan.SETS / f"{week}.ipynb").cells[0])
+        source[0] = source[0].replace("{chapters}", plan.reading(week))
+        source[0] = source[0].replace("{problem set}", title)
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("source-read", _fill_in_the_plan)
     app.add_directive("book-figure", BookFigure)
     app.add_role("book-number", BookNumber())
 
