@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from peergrades.posterior.results import Fit, load_fit
     from peergrades.simulation import simulate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "Fit",

@@ -109,7 +109,7 @@ def test_simulated_grades_have_the_variance_that_the_parameters_imply():
 
 
 def test_whole_numbers_in_priors_keep_their_sign():
-    model = pg.build_model(GRADES, "M4", priors=pg.Priors(delta_mean=-50), form="integrated")
+    model = pg.build_model(GRADES, "M4", priors=pg.Priors(delta_mean=-50))
     assert pm.draw(model["delta"], random_seed=1, mode="FAST_COMPILE").max() < -25
 
 

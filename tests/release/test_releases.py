@@ -117,7 +117,7 @@ def test_a_new_fit_of_the_same_grades_has_all_that_the_old_one_had(saved, monkey
         monkeypatch.setattr("peergrades.sampling.store.MOST_STORED", 1)
         monkeypatch.setattr("peergrades.sampling.store.FEWEST_KEPT", 50)
     fit = pg.fit(old.grades, old.spec, likelihood=old.likelihood, staff=old.staff, **options)
-    assert list(fit.parameters().index) == promised["tables"]["parameters"]["parameter"]
+    assert_keeps({"": fit.parameters().index}, {"": promised["tables"]["parameters"]["parameter"]})
     assert_keeps(released.columns(fit), promised["columns"])
     for name, items in promised["layout"].items():
         assert set(items) <= set(released.layout(fit)[name]), name

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, Protocol
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from peergrades.data.grades import COLUMNS, Grades
-from peergrades.posterior.results import unpack
+from peergrades.posterior.results import Fit, unpack
 
 # Grades smoothed at a time, so that the weights never need as much memory as the draws.
 _BLOCK = 256
@@ -153,14 +154,18 @@ def _require_comparable(fits: Mapping[str, Comparable]) -> None:
                 f"{fit.likelihood}. One gives a density and the other a probability, which "
                 "cannot be compared. Refit one of them with the other's likelihood=."
             )
-        if fit.likelihood != "normal" and not np.allclose(_marks(fit), _marks(reference)):
+    marks = {
+        k: _marks(v) for k, v in fits.items() if isinstance(v, Fit) and v.likelihood != "normal"
+    }
+    for first, name in pairwise(marks):
+        if not np.allclose(marks[first], marks[name]):
             raise ValueError(
                 f"{first!r} and {name!r} differ in their scale or step, so a mark stands for a "
                 "different interval in each. Read the grades with one scale= and step=, and refit."
             )
 
 
-def _marks(fit: Any) -> list[tuple[float, ...]]:
+def _marks(fit: Fit) -> list[tuple[float, ...]]:
     p, _ = unpack(fit)
     return [
         (*p.grades.scales.get(name, (p.low, p.high)), p.steps[name]) for name in sorted(p.steps)

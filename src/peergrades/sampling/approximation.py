@@ -37,7 +37,7 @@ def optimise(
         total = np.zeros_like(state)
         for step in range(k * STEPS_PER_ROUND + 1, (k + 1) * STEPS_PER_ROUND + 1):
             z, sd = rng.standard_normal(len(centre)), np.exp(state[1])
-            logp, _, gradient = density(centre + unit * (state[0] + sd * z))
+            logp, *_, gradient = density(centre + unit * (state[0] + sd * z))
             # Counting the approximation's own slope cancels most of the draw's noise.
             slope = unit * gradient + z / sd
             slopes = np.array([slope, slope * sd * z])

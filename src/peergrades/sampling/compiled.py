@@ -87,8 +87,10 @@ def by_pytensor(model: pm.Model) -> Compiled:
     for value, shape in zip(model.value_vars, free.values(), strict=True):
         pieces[value] = point[start : start + math.prod(shape)].reshape(shape)
         start += math.prod(shape)
+    for dim, length in model.dim_lengths.items():  # or they would be inputs too
+        pieces[length] = pt.constant(len(model.coords[dim]), dtype=length.dtype)
     shown = model.replace_rvs_by_values(reported_variables(model))
     outputs = [model.logp(), pt.concatenate([v.ravel() for v in shown]), model.dlogp()]
     with model:
-        function = pm.compile([point], graph_replace(outputs, pieces), mode="NUMBA")
+        function = pm.compile([point], graph_replace(outputs, pieces, strict=False), mode="NUMBA")
     return Compiled(model, function, free, reported)

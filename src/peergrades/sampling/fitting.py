@@ -26,6 +26,7 @@ FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
 # Lenient or idle? That ambiguity is a long ridge, on which NUTS would turn back too soon.
 # Trajectories that long also reach the posterior after a shorter warm-up.
 FULL_MARKS_DEPTH, FULL_MARKS_TUNE = 6, 200
+WELL_MEASURED = 8  # grades per true score, from which the true scores make no funnel
 
 
 def sample(
@@ -43,7 +44,8 @@ def sample(
     """Choose the settings that the user left open, and sample."""
     if target_accept is None:
         # A few staff grades leave a funnel, on which the larger steps would diverge.
-        smooth = p.likelihood == "normal" or (p.spec.full_marks and p.staff is None)
+        measured = p.likelihood == "censored" and p.n_peer >= WELL_MEASURED * p.n_units
+        smooth = p.likelihood == "normal" or ((p.spec.full_marks or measured) and p.staff is None)
         target_accept = 0.8 if smooth else 0.9
     if tune is None:
         tune = FULL_MARKS_TUNE if p.spec.full_marks else TUNE
