@@ -99,7 +99,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not _Notice.said:
-            print("Compiling the sampler. Later fits will not wait for this.", flush=True)
+            print("Compiling the sampler. The result is kept on disk for later fits.", flush=True)
         _Notice.said = True
 
     def on_end(self, _: Any) -> None:

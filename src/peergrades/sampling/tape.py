@@ -86,8 +86,7 @@ class Tape:
         name = type(op).__name__
         if isinstance(op, Kernel):
             return self._call(op, operands, results)
-        if name == "Elemwise":
-            formula = self._formulas()[type(op.scalar_op).__name__]
+        if name == "Elemwise" and (formula := self._formulas().get(type(op.scalar_op).__name__)):
             return [np.broadcast_to(self.at(formula(*operands)), shape)]
         if name == "Sum":
             return [self._sum_of_products(operands[0], np.ones(()), op.axis).reshape(shape)]
