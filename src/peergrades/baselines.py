@@ -1,7 +1,5 @@
 """Simpler ways to score a work: the mean, the median and cross-classified models in Bambi."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from dataclasses import dataclass
@@ -63,7 +61,7 @@ class CrossClassified:
         The draws, under Bambi's names.
     """
 
-    model: bambi.Model
+    model: "bambi.Model"
     idata: xr.DataTree
     _problem: Problem
     _diagnostics: Diagnostics

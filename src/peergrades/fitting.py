@@ -1,7 +1,5 @@
 """The public functions that take a model. They read a teacher's files, and then call inwards."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Simulate a class from any model of the family, and keep the truth."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

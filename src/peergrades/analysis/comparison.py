@@ -1,7 +1,5 @@
 """Which model best predicts a grade that it has not seen?"""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from itertools import pairwise

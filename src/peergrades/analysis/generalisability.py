@@ -1,7 +1,5 @@
 """How reliable scores would be with other numbers of graders and assessments."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import product
 from numbers import Integral

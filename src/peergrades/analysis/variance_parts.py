@@ -1,7 +1,5 @@
 """The four variance components of the marks that graders give, for each posterior draw."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Student-level predictors: from a table and formulas to a design matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The marks that graders could choose from: their range and their step."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -10,8 +10,6 @@ Theta is the work's true score, beta its grader's bias, and delta the assessment
 Each simpler model of the family leaves out some traits or some correlations.
 """
 
-from __future__ import annotations
-
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor

@@ -1,7 +1,5 @@
 """How a grader's opinion becomes a mark: the normal, censored and ordinal likelihoods."""
 
-from __future__ import annotations
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt

@@ -1,7 +1,5 @@
 """`pm.LKJCorr`, with two faults of PyMC 6.5 mended. The distribution is the same."""
 
-from __future__ import annotations
-
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import CholeskyCorrTransform

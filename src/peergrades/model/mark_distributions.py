@@ -1,7 +1,5 @@
 """How a grader turns a work's quality into a mark, in NumPy: draws, means and probabilities."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The structural parameters, which describe the class as a whole, and their priors."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Prior distributions: the paper's, and a default that follows the data's units."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Literal

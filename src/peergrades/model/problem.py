@@ -1,7 +1,5 @@
 """Grades, a specification and priors, checked and turned into the arrays that the model reads."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property

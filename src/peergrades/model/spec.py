@@ -1,7 +1,5 @@
 """What a model assumes, as a small declarative specification."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations

@@ -1,7 +1,5 @@
 """Who graded whom."""
 
-from __future__ import annotations
-
 import networkx as nx
 import numpy as np
 import pandas as pd

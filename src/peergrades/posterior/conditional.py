@@ -1,7 +1,5 @@
 """What follows from draws of the traits: true scores, new grades and leave-one-out densities."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import cached_property
 

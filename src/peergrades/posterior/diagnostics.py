@@ -1,7 +1,5 @@
 """Whether the chains can be trusted, in plain words."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass

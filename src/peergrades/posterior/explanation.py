@@ -4,8 +4,6 @@ Each work is scored again and again, first knowing only its grades and the class
 with one more thing known each time. The steps are the changes, so they add up.
 """
 
-from __future__ import annotations
-
 from copy import copy
 
 import numpy as np

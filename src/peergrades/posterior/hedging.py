@@ -1,7 +1,5 @@
 """Move the model's scores part of the way to the peer means."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

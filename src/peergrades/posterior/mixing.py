@@ -3,8 +3,6 @@
 ArviZ loops over quantities in Python, which for a class takes longer than the sampling does.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ Its hedge does not widen the intervals. In format 1 the marks' steps are found a
 that made the fit, a thinned fit's `sample_stats` are whole, and `score` is not yet hedged.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, fields

@@ -1,7 +1,5 @@
 """From posterior draws to tables of means and 95% quantile intervals."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr

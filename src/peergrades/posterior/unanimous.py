@@ -1,7 +1,5 @@
 """A class that gave full marks throughout, which leaves a model nothing to learn."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

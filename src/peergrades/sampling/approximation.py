@@ -4,8 +4,6 @@ Each coordinate is an independent normal. Adam moves its mean and log sd along t
 the evidence lower bound, which one draw per step estimates.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

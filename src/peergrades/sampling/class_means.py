@@ -6,8 +6,6 @@ students' mean bias and ability, which the grades fix, and apart from it those m
 the prior does (Vines, Gilks and Wild, 1996). The other traits' means are treated alike.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A PyMC model as a function of one flat vector, which is what the samplers move."""
 
-from __future__ import annotations
-
 import math
 import tempfile
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """A model's log density as a tape, laid out in memory for `native.replay`."""
 
-from __future__ import annotations
-
 import ctypes
 import math
 from functools import partial

@@ -5,8 +5,6 @@ exact, and other latent variables are measured from where the data put them. The
 grades are Numba kernels, so this form has a density but cannot be drawn from.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt

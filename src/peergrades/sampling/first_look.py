@@ -4,8 +4,6 @@ Nothing here changes a posterior. It sets starting values and the coordinates in
 moves (see `peergrades.sampling.kernels.informed`), so a poor guess costs only speed.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

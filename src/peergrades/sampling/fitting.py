@@ -1,7 +1,5 @@
 """From a `Problem` to a `Fit`, by the quickest sampler that works."""
 
-from __future__ import annotations
-
 import gc
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """A model of a class in each of its forms."""
 
-from __future__ import annotations
-
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt

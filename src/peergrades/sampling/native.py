@@ -4,8 +4,6 @@ This file and `kernels/op.py` hold every use of a private part of PyTensor or nu
 versions are therefore bounded tightly. If one has changed, `fit` falls back on `pm.sample`.
 """
 
-from __future__ import annotations
-
 import ctypes
 import hashlib
 import inspect

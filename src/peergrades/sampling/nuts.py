@@ -1,7 +1,5 @@
 """nutpie's NUTS on a compiled model, with chains that wait and can be asked to go on."""
 
-from __future__ import annotations
-
 import itertools
 import threading
 import time
@@ -27,7 +25,7 @@ from peergrades.sampling.store import Store, plain_statistics
 class Chain:
     """One chain in a background thread. It stops at a set draw, so a seed gives one result."""
 
-    def __init__(self, start: Callable[[Chain], Any], keep: Callable[..., None], tune: int) -> None:
+    def __init__(self, start: Callable[..., Any], keep: Callable[..., None], tune: int) -> None:
         self.start, self.keep, self.draw, self.limit = start, keep, -tune, -tune
         self.sampler: Any = None
         self.closed, self.wake = False, threading.Condition()

@@ -1,7 +1,5 @@
 """How long to sample: one rule for the model and for the baselines."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Callable

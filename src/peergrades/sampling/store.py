@@ -1,7 +1,5 @@
 """Hold the draws, thinned if need be. nutpie would keep warm-up too, and then copy the whole."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 

@@ -7,8 +7,6 @@ A constant is an array of floats, and whatever depends on the point is an array 
 the tape's memory. Indexing, stacking and broadcasting move addresses, and so cost no step.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple

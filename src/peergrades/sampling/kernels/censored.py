@@ -1,7 +1,5 @@
 """The censored likelihood: each mark is an interval that a normal variable fell into."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicHermiteSpline

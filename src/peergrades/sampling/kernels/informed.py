@@ -14,8 +14,6 @@ The data say nothing of a trait's mean over a group of students, once `fast_form
 parameter that could stand in for it. So the group's z are shifted to have the mean of its raw.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from peergrades.sampling.kernels.op import Array, Kernel, jit

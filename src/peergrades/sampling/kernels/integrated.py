@@ -1,7 +1,5 @@
 """The normal likelihood with every true score integrated out."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from peergrades.sampling.kernels.op import Array, Kernel, jit

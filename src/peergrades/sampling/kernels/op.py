@@ -1,13 +1,11 @@
 """Make a Numba function a differentiable PyTensor operation."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -34,7 +32,7 @@ class Kernel(Op):
     __props__ = ("name",)
 
     def __init__(
-        self, function: Any, shaped_like: Sequence[int | None], backward: Kernel | None = None
+        self, function: Any, shaped_like: Sequence[int | None], backward: Self | None = None
     ) -> None:
         self.name = function.__name__
         self.function, self.shaped_like, self.backward = function, shaped_like, backward

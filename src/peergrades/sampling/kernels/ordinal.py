@@ -1,7 +1,5 @@
 """The ordinal likelihood: Masters's partial credit model."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from peergrades.sampling.kernels.op import Array, Kernel, jit
