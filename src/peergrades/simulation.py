@@ -12,15 +12,7 @@ from peergrades.data.design import some
 from peergrades.data.grades import Grades
 from peergrades.model import defaults, mark_distributions
 from peergrades.model.problem import LIKELIHOODS
-from peergrades.model.spec import (
-    GROWTH_TRAITS,
-    PIECH_SHARPNESS,
-    Spec,
-    check_choice,
-    require_likelihood,
-    time_powers,
-    trait_pairs,
-)
+from peergrades.model.spec import PIECH_SHARPNESS, Spec, check_choice
 
 DEFAULT_SIGMA = {"theta": 1.0, "alpha": 0.8, "slope": 0.15, "curve": 0.03, "beta": 0.6}
 DEFAULT_SIGMA |= {"log_eta2": 0.5, "log_phi2": 0.6, "logit_pi": 1.5}
@@ -97,7 +89,7 @@ def simulate(
         defaults.before_the_marks(model, n_assessments, likelihood),
         np.random.default_rng(seed),
     )
-    require_likelihood(spec, likelihood)
+    spec.require_likelihood(likelihood)
     width = max(3, len(str(n_students)))
     students = np.array([f"s{k:0{width}d}" for k in range(1, n_students + 1)])
     assessments = np.array([f"hw{k}" for k in range(1, n_assessments + 1)])
@@ -145,7 +137,7 @@ def _true_values(
     true |= {f"mu[{k}]": v for k, v in DEFAULT_MU.items() if shared.get(k, k in spec.traits)}
     true |= {"stray": 0.05} if spec.stray else {}
     true |= {f"sigma[{name}]": DEFAULT_SIGMA[name] for name in spec.traits}
-    true |= {f"omega[{a},{b}]": 0.0 for a, b in trait_pairs(spec)}
+    true |= {f"omega[{a},{b}]": 0.0 for a, b in spec.trait_pairs}
     true |= {"gamma[1]": 0.3} if spec.phi == "ability" else {}
     true |= {f"coefficient[{name},{term}]": 0.0 for name, term in predictors.columns}
     if likelihood == "ordinal":
@@ -171,7 +163,7 @@ def draw_traits(
 ) -> pd.DataFrame:
     names = list(spec.traits)
     omega = pd.DataFrame(np.eye(len(names)), names, names)
-    for a, b in trait_pairs(spec):
+    for a, b in spec.trait_pairs:
         omega.loc[a, b] = omega.loc[b, a] = true[f"omega[{a},{b}]"]
     if np.linalg.eigvalsh(omega).min() <= 0:
         raise ValueError("These correlations cannot hold together: Omega is not positive definite.")
@@ -218,8 +210,7 @@ def _draw_theta(
         return np.tile(traits[["theta"]].to_numpy(), len(names))
     mean = np.tile(trait(traits, true, "alpha")[:, None], len(names))
     if spec.growth:
-        terms = list(GROWTH_TRAITS[: spec.growth.degree])
-        mean = mean + traits[terms].to_numpy() @ time_powers(spec.growth, names).T
+        mean = mean + traits[spec.growth_traits].to_numpy() @ spec.growth.time_powers(names).T
     return rng.normal(mean, np.exp(trait(traits, true, "log_eta2") / 2)[:, None])
 
 

@@ -13,7 +13,6 @@ from scipy import stats
 
 import peergrades as pg
 from monte_carlo import assert_agree, assert_converged, mcse
-from peergrades.model.spec import time_powers
 
 WEEKS = {"hw1": 0, "hw2": 1, "hw3": 3, "hw4": 4, "hw5": 8}
 TREND = pg.Spec(growth=pg.Growth(times=WEEKS, mean="trend"))
@@ -96,7 +95,7 @@ def test_the_unit_and_a_distant_origin_of_time_do_not_matter(linear, trend_fit):
     ],
 )
 def test_time_codings(times, expected):
-    powers = time_powers(pg.Growth(degree=2, times=times), ["1", "2", "3"])
+    powers = pg.Growth(degree=2, times=times).time_powers(["1", "2", "3"])
     np.testing.assert_array_equal(powers, np.column_stack([expected, np.square(expected)]))
 
 

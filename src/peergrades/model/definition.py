@@ -19,7 +19,7 @@ from peergrades.model.likelihoods import observe_grades
 from peergrades.model.mark_distributions import times_odds
 from peergrades.model.priors import STRAY
 from peergrades.model.problem import Problem
-from peergrades.model.spec import PIECH_SHARPNESS, drawn_traits, growth_traits, trait_order
+from peergrades.model.spec import PIECH_SHARPNESS
 
 Traits = dict[str, Tensor]
 
@@ -49,7 +49,7 @@ def plain_model(p: Problem, centred: bool = False) -> pm.Model:
 
 def _student_traits(p: Problem, mu: Traits, SL: Tensor, centred: bool) -> Traits:
     """Multivariate normal traits: mu + S L z, where z is standard normal and Omega = L L'."""
-    mean, k = pt.stack([mu[name] for name in trait_order(p.spec)]), len(drawn_traits(p.spec))
+    mean, k = pt.stack([mu[name] for name in p.spec.trait_order]), len(p.spec.drawn_traits)
     if k == 0:
         return name_traits(p, mu, mean)
     if centred:
@@ -62,8 +62,8 @@ def _student_traits(p: Problem, mu: Traits, SL: Tensor, centred: bool) -> Traits
 
 def name_traits(p: Problem, mu: Traits, rows: Tensor) -> Traits:
     """Each trait by name. One that does not vary between students equals its mean."""
-    trait = mu | {name: rows[k] for k, name in enumerate(trait_order(p.spec))}
-    for name in drawn_traits(p.spec):
+    trait = mu | {name: rows[k] for k, name in enumerate(p.spec.trait_order)}
+    for name in p.spec.drawn_traits:
         trait[name] = pm.Deterministic(name, trait[name], dims="student")
     return trait
 
@@ -79,7 +79,7 @@ def true_score_prior(
         return mean, pm.Deterministic("theta_sd", SL[-1, -1]) * pt.ones_like(mean)
     i = p.work_student
     mean = trait["alpha"][i]
-    for k, name in enumerate(growth_traits(p.spec)):
+    for k, name in enumerate(p.spec.growth_traits):
         mean += trait[name][i] * p.time_powers[:, k][p.work_assessment]
     sd = pt.exp(trait["log_eta2"] / 2)[i]
     if not p.differing:

@@ -10,15 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from peergrades.model.lkj import lkj_cholesky
 from peergrades.model.priors import FULL_MARKS_MEAN, SCALE_RATIO_SD, THRESHOLD_SD
 from peergrades.model.problem import Problem
-from peergrades.model.spec import (
-    MARK_TRAITS,
-    correlated_blocks,
-    drawn_traits,
-    growth_traits,
-    pair_positions,
-    trait_order,
-    trait_pairs,
-)
+from peergrades.model.spec import MARK_TRAITS
 
 
 def coordinates(p: Problem) -> dict[str, Sequence[object]]:
@@ -28,10 +20,10 @@ def coordinates(p: Problem) -> dict[str, Sequence[object]]:
         "work": range(len(p.works)),
         "review": range(len(p.y)),
         "trait": p.spec.traits,
-        "drawn": drawn_traits(p.spec),
+        "drawn": p.spec.drawn_traits,
         "log_variance": p.log_variances,
-        "pair": [f"{a},{b}" for a, b in trait_pairs(p.spec)],
-        "growth": growth_traits(p.spec),
+        "pair": [f"{a},{b}" for a, b in p.spec.trait_pairs],
+        "growth": p.spec.growth_traits,
         "term": [] if p.predictors is None else [",".join(term) for term in p.predictors],
         "scale": p.scale_names[1:],
         "differing": p.differing,
@@ -54,16 +46,16 @@ def positive(name: str, family: str, scale: object, dims: str | None = None) -> 
 def spreads(p: Problem) -> Tensor:
     """The diagonal of S: each trait's standard deviation between students."""
     sigma = positive("sigma", p.priors.sigma_family, p.sigma_scales, "trait")
-    return pt.stack([sigma[p.spec.traits.index(name)] for name in trait_order(p.spec)])
+    return pt.stack([sigma[p.spec.traits.index(name)] for name in p.spec.trait_order])
 
 
 def correlation_cholesky(p: Problem) -> Tensor:
     """L, where Omega = L L'. Each block of correlated traits has an LKJ prior."""
     L = pt.eye(len(p.spec.traits))
-    for name, block in correlated_blocks(p.spec).items():
+    for name, block in p.spec.correlated_blocks.items():
         L = L[np.ix_(block, block)].set(lkj_cholesky(f"L_{name}", len(block), p.priors.lkj))
-    if trait_pairs(p.spec):
-        pm.Deterministic("omega", (L @ L.T)[pair_positions(p.spec)], dims="pair")
+    if p.spec.trait_pairs:
+        pm.Deterministic("omega", (L @ L.T)[p.spec.pair_positions], dims="pair")
     return L
 
 
@@ -94,7 +86,7 @@ def means_and_difficulties(
         delta = Normal("delta", centre, sd, dims="assessment")
     else:
         mu_growth, delta = _mean_growth_and_difficulties(p, centre, sd, Normal)
-        means |= {name: mu_growth[k] for k, name in enumerate(growth_traits(p.spec))}
+        means |= {name: mu_growth[k] for k, name in enumerate(p.spec.growth_traits)}
 
     if p.predictors is not None:
         B = pm.Normal("coefficient", 0, p.coefficient_sds, dims="term")

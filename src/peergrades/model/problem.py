@@ -20,14 +20,7 @@ from peergrades.model.priors import (
     Priors,
     resolve_priors,
 )
-from peergrades.model.spec import (
-    MARK_TRAITS,
-    Spec,
-    check_choice,
-    growth_traits,
-    require_likelihood,
-    time_powers,
-)
+from peergrades.model.spec import MARK_TRAITS, Spec, check_choice
 
 LIKELIHOODS = ("normal", "censored", "ordinal")
 MOST_CATEGORIES = 30
@@ -168,12 +161,12 @@ class Problem:
         if len(self.scale_names) > 1:
             self.notes.append("Each scale has its own spreads, biases and noise.")
         if spec.growth:
-            self.time_powers = time_powers(spec.growth, self.assessments)
+            self.time_powers = spec.growth.time_powers(self.assessments)
             self.time_regression = np.linalg.pinv(self.time_powers - self.time_powers.mean(axis=0))
             # By default the times follow the order of the file's rows, which may be wrong.
             times = zip(self.assessments, self.time_powers, strict=True)
             self.notes.append(f"Times: {', '.join(f'{name} = {t[0]:g}' for name, t in times)}.")
-        require_likelihood(spec, self.likelihood)
+        spec.require_likelihood(self.likelihood)
         return spec
 
     @property
@@ -198,7 +191,7 @@ class Problem:
             "log_phi2": priors.sigma_log_scale,
             "logit_pi": FULL_MARKS_SPREAD,
         }
-        for k, name in enumerate(growth_traits(self.spec)):
+        for k, name in enumerate(self.spec.growth_traits):
             scale[name] /= self.time_powers[:, k].std()
         return np.array([scale[name] for name in self.spec.traits], float)
 

@@ -53,6 +53,25 @@ class Growth:
         if self.times is not None:
             object.__setattr__(self, "times", _plain_times(self.times))
 
+    def time_powers(self, assessments: Sequence[str]) -> np.ndarray:
+        """Each assessment's time and, for a parabola, its square: one column a growth trait."""
+        times = self.times
+        if isinstance(times, Mapping):
+            if missing := [name for name in assessments if name not in times]:
+                raise ValueError(f"times has no entry for the assessment {', '.join(missing)}.")
+            times = [times[name] for name in assessments]
+        values = np.arange(len(assessments)) if times is None else np.asarray(times, float)
+        if values.shape != (len(assessments),) or not np.isfinite(values).all():
+            raise ValueError(
+                f"times needs one number for each of the {len(assessments)} assessments."
+            )
+        if len(np.unique(values)) <= self.degree:
+            raise ValueError(f"times needs at least {self.degree + 1} different values.")
+        if np.abs(values).min() > np.ptp(values):
+            # No prior suits a level so far away, which the slope would all but determine.
+            values = values - values.min()
+        return values[:, None] ** np.arange(1.0, self.degree + 1)
+
 
 def _plain_times(times: Any) -> dict[str, float] | tuple[float, ...]:
     """Times as they are saved. A Series with labels goes by them, not by its order."""
@@ -66,24 +85,6 @@ def _plain_times(times: Any) -> dict[str, float] | tuple[float, ...]:
         raise ValueError(
             "times must be numbers, one an assessment. Turn dates into days or weeks first."
         ) from error
-
-
-def time_powers(growth: Growth, assessments: Sequence[str]) -> np.ndarray:
-    """Each assessment's time and, for a parabola, its square: one column a growth trait."""
-    times = growth.times
-    if isinstance(times, Mapping):
-        if missing := [name for name in assessments if name not in times]:
-            raise ValueError(f"times has no entry for the assessment {', '.join(missing)}.")
-        times = [times[name] for name in assessments]
-    values = np.arange(len(assessments)) if times is None else np.asarray(times, float)
-    if values.shape != (len(assessments),) or not np.isfinite(values).all():
-        raise ValueError(f"times needs one number for each of the {len(assessments)} assessments.")
-    if len(np.unique(values)) <= growth.degree:
-        raise ValueError(f"times needs at least {growth.degree + 1} different values.")
-    if np.abs(values).min() > np.ptp(values):
-        # No prior suits a level so far away, which the slope would all but determine.
-        values = values - values.min()
-    return values[:, None] ** np.arange(1.0, growth.degree + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,43 +172,50 @@ class Spec:
         }
         return tuple(name for name, has in present.items() if has)
 
+    @property
+    def growth_traits(self) -> list[str]:
+        return [name for name in GROWTH_TRAITS if name in self.traits]
 
-def growth_traits(spec: Spec) -> list[str]:
-    return [name for name in GROWTH_TRAITS if name in spec.traits]
+    @property
+    def trait_order(self) -> list[str]:
+        """The rows of the Cholesky factor. The LKJ prior is exchangeable, so any order would do."""
+        return [name for name in (GROWTH_ORDER if self.growth else ORDER) if name in self.traits]
 
+    @property
+    def drawn_traits(self) -> list[str]:
+        """Theta comes last and is drawn with the true scores, unless it sets a grader's noise."""
+        return [name for name in self.trait_order if name != "theta" or self.phi == "ability"]
 
-def trait_order(spec: Spec) -> list[str]:
-    """The rows of the Cholesky factor. The LKJ prior is exchangeable, so any order would do."""
-    return [name for name in (GROWTH_ORDER if spec.growth else ORDER) if name in spec.traits]
+    @property
+    def correlated_blocks(self) -> dict[str, list[int]]:
+        """The groups of traits that correlate with each other, as positions in `trait_order`."""
+        blocks: dict[str, list[int]] = {}
+        for k, name in enumerate(self.trait_order):
+            role = "examinee" if name in EXAMINEE_TRAITS else "grader"
+            block = {"all": "all", "roles": role, "none": name}[self.correlated]
+            blocks.setdefault(block, []).append(k)
+        return {name: block for name, block in blocks.items() if len(block) > 1}
 
+    @property
+    def trait_pairs(self) -> list[tuple[str, str]]:
+        """The correlated pairs of traits, in the paper's order."""
+        order = self.trait_order
+        blocks = [{order[k] for k in block} for block in self.correlated_blocks.values()]
+        return [
+            pair for pair in combinations(self.traits, 2) if any(set(pair) <= b for b in blocks)
+        ]
 
-def drawn_traits(spec: Spec) -> list[str]:
-    """Theta comes last and is drawn with the true scores, unless it sets a grader's noise."""
-    return [name for name in trait_order(spec) if name != "theta" or spec.phi == "ability"]
+    @property
+    def pair_positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each correlated pair's row and column, below the diagonal."""
+        order = self.trait_order
+        column, row = np.sort([[order.index(a), order.index(b)] for a, b in self.trait_pairs]).T
+        return row, column
 
-
-def correlated_blocks(spec: Spec) -> dict[str, list[int]]:
-    """The groups of traits that are correlated with each other, as positions in `trait_order`."""
-    blocks: dict[str, list[int]] = {}
-    for k, name in enumerate(trait_order(spec)):
-        role = "examinee" if name in EXAMINEE_TRAITS else "grader"
-        block = {"all": "all", "roles": role, "none": name}[spec.correlated]
-        blocks.setdefault(block, []).append(k)
-    return {name: block for name, block in blocks.items() if len(block) > 1}
-
-
-def trait_pairs(spec: Spec) -> list[tuple[str, str]]:
-    """The correlated pairs of traits, in the paper's order."""
-    order = trait_order(spec)
-    blocks = [{order[k] for k in block} for block in correlated_blocks(spec).values()]
-    return [pair for pair in combinations(spec.traits, 2) if any(set(pair) <= b for b in blocks)]
-
-
-def pair_positions(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
-    """Each correlated pair's row and column, below the diagonal."""
-    order = trait_order(spec)
-    column, row = np.sort([[order.index(a), order.index(b)] for a, b in trait_pairs(spec)]).T
-    return row, column
+    def require_likelihood(self, likelihood: str) -> None:
+        for option in ("full_marks", "stray"):
+            if getattr(self, option) and likelihood != "censored":
+                raise ValueError(f'{option}=True needs likelihood="censored".')
 
 
 _M1 = Spec(eta="none", phi="common", bias=False)
@@ -219,12 +227,6 @@ _SINGLE = {
     "M3": Spec(eta="none", correlated="roles"),
     "M4": Spec(eta="none"),
 }
-
-
-def require_likelihood(spec: Spec, likelihood: str) -> None:
-    for option in ("full_marks", "stray"):
-        if getattr(spec, option) and likelihood != "censored":
-            raise ValueError(f'{option}=True needs likelihood="censored".')
 
 
 def resolve_spec(model: str | Spec, n_assessments: int) -> Spec:

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from peergrades.data.grades import WORK
 from peergrades.model.problem import Problem
-from peergrades.model.spec import check_choice, growth_traits
+from peergrades.model.spec import check_choice
 from peergrades.posterior import hedging, storage, tables, teacher
 from peergrades.posterior.conditional import batches, with_scores
 from peergrades.posterior.diagnostics import (
@@ -151,7 +151,7 @@ class Fit:
             own = self._posterior["theta"].groupby("work_examinee").mean()
             performance = own.reindex(work_examinee=p.students).to_numpy()
         columns = tables.with_interval("performance", performance)
-        for name in growth_traits(self.spec):
+        for name in self.spec.growth_traits:
             columns |= tables.with_interval(name, self._trait(name))
         if self.spec.eta != "none":
             columns |= tables.with_interval("consistency_sd", np.exp(self._trait("log_eta2") / 2))

@@ -17,13 +17,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from peergrades.model.problem import Problem
-from peergrades.model.spec import (
-    EXAMINEE_TRAITS,
-    MARK_TRAITS,
-    drawn_traits,
-    growth_traits,
-    trait_order,
-)
+from peergrades.model.spec import EXAMINEE_TRAITS, MARK_TRAITS
 from peergrades.sampling.first_look import FirstLook
 
 # With fewer grades per student the ridge is short, and not worth the extra arithmetic.
@@ -41,10 +35,10 @@ class ClassMeans:
         self, p: Problem, look: FirstLook, SL: Tensor, raw: Tensor | None, ratio: dict[str, Tensor]
     ) -> None:
         part_of_student, part = _separate_parts(p)
-        n_drawn, ordinal = len(drawn_traits(p.spec)), p.likelihood == "ordinal"
+        n_drawn, ordinal = len(p.spec.drawn_traits), p.likelihood == "ordinal"
         groups = np.zeros((len(p.spec.traits), part.max() + 1, len(p.students)))
         mean: dict[str, Tensor] = defaultdict(lambda: pt.zeros(part.max() + 1))
-        for k, name in enumerate(trait_order(p.spec)):
+        for k, name in enumerate(p.spec.trait_order):
             role = np.unique(p.examinee if name in EXAMINEE_TRAITS else p.grader[: p.n_peer])
             bounded = name in p.log_variances and p.priors.mu_family != "normal"
             if n_drawn and not bounded and p.n_peer >= DENSE * len(role):
@@ -53,7 +47,7 @@ class ClassMeans:
                 mean[name] = (SL[k, :n_drawn, None] * (raw @ groups[k].T)).sum(axis=0)
 
         level = (mean["theta"] + mean["alpha"])[part]
-        for power, name in enumerate(growth_traits(p.spec)):
+        for power, name in enumerate(p.spec.growth_traits):
             level += mean[name][part] * p.time_powers[:, power]
         level = ratio["theta"][p.scale] * level + ratio["beta"][p.scale] * mean["beta"][part]
         self.delta = pm.Flat("delta_raw", dims="assessment")

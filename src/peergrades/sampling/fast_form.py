@@ -13,13 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from peergrades.model import population
 from peergrades.model.definition import grader_terms, name_traits, true_score_prior
 from peergrades.model.problem import Problem
-from peergrades.model.spec import (
-    MARK_TRAITS,
-    drawn_traits,
-    pair_positions,
-    trait_order,
-    trait_pairs,
-)
+from peergrades.model.spec import MARK_TRAITS
 from peergrades.sampling import kernels
 from peergrades.sampling.class_means import ClassMeans
 from peergrades.sampling.first_look import FirstLook
@@ -28,16 +22,16 @@ from peergrades.sampling.first_look import FirstLook
 def fast_model(p: Problem, look: FirstLook) -> pm.Model:
     with pm.Model(coords=population.coordinates(p), check_bounds=False) as model:
         SL = population.spreads(p)[:, None] * correlation_cholesky(p)
-        drawn = drawn_traits(p.spec)
+        drawn = p.spec.drawn_traits
         raw = pm.Flat("traits_raw", dims=("drawn", "student")) if drawn else None
         ratio = population.scale_ratios(p)
         means = ClassMeans(p, look, SL, raw, ratio)
         mu, delta = population.means_and_difficulties(p, means.normal)
-        rows = pt.stack([mu[name] for name in trait_order(p.spec)])
+        rows = pt.stack([mu[name] for name in p.spec.trait_order])
         if drawn:
             nothing = np.zeros((2, len(p.students)))
             guess, h = np.stack([look.traits.get(k, nothing) for k in drawn], axis=1)
-            units = [means.unit if k in MARK_TRAITS else 1.0 for k in trait_order(p.spec)]
+            units = [means.unit if k in MARK_TRAITS else 1.0 for k in p.spec.trait_order]
             unit, hints = pt.as_tensor(units)[:, None], (guess * h, h.copy(), means.groups)
             rows, logp, *_ = kernels.informed_traits(raw, rows / unit, SL / unit, *hints)
             rows *= unit
@@ -56,9 +50,9 @@ def correlation_cholesky(p: Problem) -> Tensor:
     partial correlation left at zero.
     """
     size = len(p.spec.traits)
-    if not trait_pairs(p.spec):
+    if not p.spec.trait_pairs:
         return pt.as_tensor(np.eye(size))
-    row, column = pair_positions(p.spec)
+    row, column = p.spec.pair_positions
     shape = p.priors.lkj + (np.bincount(column)[column] - 1) / 2
     partial = 2 * pm.Beta("partial", shape, shape, dims="pair") - 1
     below = pt.zeros((size, size))[row, column].set(partial)
