@@ -15,7 +15,7 @@ from peergrades.model.problem import pose
 from peergrades.model.spec import Spec, check_choice
 from peergrades.posterior.results import Fit
 from peergrades.posterior.unanimous import all_full_marks, unanimous_fit
-from peergrades.sampling.fitting import sample
+from peergrades.sampling.fitting import choose_settings, sample
 from peergrades.sampling.models import FORMS, in_form
 
 
@@ -89,17 +89,9 @@ def fit(
     staff = _staff_table(staff, grades)
     if all_full_marks(grades):
         return unanimous_fit(grades, staff)
-    result = sample(
-        pose(grades, model, likelihood, priors, staff, covariates),
-        method,
-        form,
-        np.random.default_rng(seed),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        target_accept=target_accept,
-        progressbar=progressbar,
-    )
+    p = pose(grades, model, likelihood, priors, staff, covariates)
+    settings = choose_settings(p, method, draws, tune, chains, target_accept, progressbar)
+    result = sample(p, method, form, settings, np.random.default_rng(seed))
     result.diagnostics().warn()
     return result
 

@@ -6,12 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from peergrades.sampling.kernels import (
-    censored_likelihood,
-    informed_theta,
-    informed_traits,
-    integrated_likelihood,
-)
+from peergrades.sampling.kernels.censored import censored_likelihood
+from peergrades.sampling.kernels.informed import informed_theta, informed_traits
+from peergrades.sampling.kernels.integrated import integrated_likelihood
 
 quick = settings(max_examples=20, deadline=None, derandomize=True)
 seeds = st.integers(0, 10**6)

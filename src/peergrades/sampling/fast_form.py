@@ -14,9 +14,12 @@ from peergrades.model import population
 from peergrades.model.definition import grader_terms, name_traits, true_score_prior
 from peergrades.model.problem import Problem
 from peergrades.model.spec import MARK_TRAITS
-from peergrades.sampling import kernels
 from peergrades.sampling.class_means import ClassMeans
 from peergrades.sampling.first_look import FirstLook
+from peergrades.sampling.kernels.censored import censored_likelihood
+from peergrades.sampling.kernels.informed import informed_theta, informed_traits
+from peergrades.sampling.kernels.integrated import integrated_likelihood
+from peergrades.sampling.kernels.ordinal import ordinal_likelihood
 
 
 def fast_model(p: Problem, look: FirstLook) -> pm.Model:
@@ -33,7 +36,7 @@ def fast_model(p: Problem, look: FirstLook) -> pm.Model:
             guess, h = np.stack([look.traits.get(k, nothing) for k in drawn], axis=1)
             units = [means.unit if k in MARK_TRAITS else 1.0 for k in p.spec.trait_order]
             unit, hints = pt.as_tensor(units)[:, None], (guess * h, h.copy(), means.groups)
-            rows, logp, *_ = kernels.informed_traits(raw, rows / unit, SL / unit, *hints)
+            rows, logp, *_ = informed_traits(raw, rows / unit, SL / unit, *hints)
             rows *= unit
             pm.Potential("traits", logp)
         trait = name_traits(p, mu, rows)
@@ -70,7 +73,7 @@ def _likelihood(
     rows, theta = [v.astype("uint32") for v in (p.unit, p.rater, p.difficulty)], mean
     if p.likelihood == "normal":
         sd = pt.zeros_like(mean) if sd is None else sd
-        return kernels.integrated_likelihood(mean, sd, beta, log_phi2, delta, *rows, p.y)[0]
+        return integrated_likelihood(mean, sd, beta, log_phi2, delta, *rows, p.y)[0]
 
     if sd is not None:  # theta cannot be integrated out, so it is measured from its marks
         if p.likelihood == "ordinal":
@@ -83,12 +86,12 @@ def _likelihood(
         raw = pm.Flat("theta_raw", dims=p.unit_name)
         unit, hints = means.unit, (*rows, look.y, look.weight)
         in_units = mean / unit, sd / unit, beta / unit, precision * unit, origin / unit
-        theta, logp, *_ = kernels.informed_theta(raw, *in_units, *hints)
+        theta, logp, *_ = informed_theta(raw, *in_units, *hints)
         pm.Potential("true_scores", logp)
         theta = pm.Deterministic("theta", unit * theta, dims=p.unit_name)
 
     if p.likelihood == "ordinal":
         marks = population.thresholds(p, means.normal), *rows, p.assessment, p.category
-        return kernels.ordinal_likelihood(theta, beta, log_phi2, delta, *marks)[0]
+        return ordinal_likelihood(theta, beta, log_phi2, delta, *marks)[0]
     marks = *rows, *p.intervals, p.at_top.astype(float), p.any_mark
-    return kernels.censored_likelihood(theta, beta, log_phi2, pi, stray, delta, *marks)[0]
+    return censored_likelihood(theta, beta, log_phi2, pi, stray, delta, *marks)[0]

@@ -2,9 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable
-from contextlib import closing
-from functools import partial
+from contextlib import closing, nullcontext
 
 import numpy as np
 import pymc as pm
@@ -27,19 +25,16 @@ FULL_MARKS_DEPTH, FULL_MARKS_TUNE = 6, 200
 WELL_MEASURED = 8  # grades per true score, from which the true scores make no funnel
 
 
-def sample(
+def choose_settings(
     p: Problem,
     method: str,
-    form: str,
-    rng: np.random.Generator,
-    *,
     draws: int | None,
     tune: int | None,
     chains: int,
     target_accept: float | None,
     progressbar: bool,
-) -> Fit:
-    """Choose the settings that the user left open, and sample."""
+) -> Settings:
+    """Fill in what the user left open."""
     if target_accept is None:
         # A few staff grades leave a funnel, on which the larger steps would diverge.
         measured = p.likelihood == "censored" and p.n_peer >= WELL_MEASURED * p.n_units
@@ -48,17 +43,14 @@ def sample(
     if tune is None:
         tune = FULL_MARKS_TUNE if p.spec.full_marks else TUNE
     length = lengths(draws, APPROXIMATE_DRAWS if method == "advi" else FIRST_DRAWS)
-    settings = Settings(*length, tune, chains, target_accept, progressbar)
-    require_writable_cache()
-    for note in p.notes:
-        print(note)
-    return _sample(p, method, form, settings, rng)
+    return Settings(*length, tune, chains, target_accept, progressbar)
 
 
 @pytensor.config.change_flags(floatX="float64")
-def _sample(
-    p: Problem, method: str, form: str, settings: Settings, rng: np.random.Generator
-) -> Fit:
+def sample(p: Problem, method: str, form: str, settings: Settings, rng: np.random.Generator) -> Fit:
+    require_writable_cache()
+    for note in p.notes:
+        print(note)
     started, scoring, look = time.perf_counter(), int(rng.integers(2**62)), first_look(p)
     starts, more, nuts = starting_values(p, look), 2 * len(p.works), None
     try:
@@ -75,28 +67,23 @@ def _sample(
         print(p.notes[-1])
         model = in_form(p, "centred" if form == "centred" else "noncentred")
 
-    scored = partial(_scored, p, scoring, time.perf_counter() - started)
-    if method == "advi":
-        compiled = compiled if nuts else by_pytensor(model)
-        return scored(lambda s: approximate(compiled, starts, more, s.draws, rng))(settings)
-    if nuts is None:
-        run = scored(lambda s: _by_pymc(model, s, rng))
-        return until_converged(run, settings, p.notes, goes_on=False)
-    with closing(nuts):
-        return until_converged(scored(nuts), settings, p.notes, goes_on=True)
+    compile_time = time.perf_counter() - started
 
-
-def _scored(
-    p: Problem, seed: int, compile_time: float, sample: Callable[[Settings], xr.DataTree]
-) -> Callable[[Settings], Fit]:
     def run(settings: Settings) -> Fit:
         if len(p.works) * settings.draws > 1_000_000:
             gc.collect()  # an earlier run's DataTree is a cycle, which nothing else frees
-        idata = sample(settings)
+        if method == "advi":
+            density = compiled if nuts else by_pytensor(model)
+            idata = approximate(density, starts, more, settings.draws, rng)
+        else:
+            idata = nuts(settings) if nuts else _by_pymc(model, settings, rng)
         idata["sample_stats"].attrs["compile_time"] = compile_time
-        return finish(p, idata, np.random.default_rng(seed))
+        return finish(p, idata, np.random.default_rng(scoring))
 
-    return run
+    if method == "advi":
+        return run(settings)
+    with closing(nuts) if nuts else nullcontext():
+        return until_converged(run, settings, p.notes, goes_on=nuts is not None)
 
 
 def _by_pymc(model: pm.Model, settings: Settings, rng: np.random.Generator) -> xr.DataTree:

@@ -52,6 +52,10 @@ class Chain:
     def reached(self, limit: int) -> bool:
         return self.limit == limit and self.waiting
 
+    def statistics(self, draws: int) -> xr.Dataset:
+        stats = self.sampler.inspect()["sample_stats"].to_dataset()
+        return plain_statistics(stats.isel(draw=slice(draws)))
+
     def close(self) -> None:
         with self.wake:
             self.closed = True
@@ -80,9 +84,7 @@ class Nuts:
             self._begin(settings)
         self.store.make_room(settings.draws)
         self._run(settings)
-        stats = xr.concat(
-            [self._statistics(chain, settings.draws) for chain in self.chains], "chain"
-        )
+        stats = xr.concat([chain.statistics(settings.draws) for chain in self.chains], "chain")
         self.seconds += time.perf_counter() - started
         stats = stats.assign_coords(chain=range(settings.chains))
         stats.attrs = {"sampling_time": self.seconds, "inference_library": "nutpie"}
@@ -144,8 +146,3 @@ class Nuts:
                     done = sum(settings.tune + chain.draw for chain in self.chains)
                     bar.update(task, completed=done, refresh=True)
                 time.sleep(0.01)
-
-    @staticmethod
-    def _statistics(chain: Chain, draws: int) -> xr.Dataset:
-        stats = chain.sampler.inspect()["sample_stats"].to_dataset().isel(draw=slice(draws))
-        return plain_statistics(stats)
