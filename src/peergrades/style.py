@@ -64,14 +64,6 @@ def use() -> None:
     pd.set_option("display.precision", 2, "display.max_columns", 20, "display.width", 100)
     np.set_printoptions(precision=3, suppress=True, legacy="1.25")  # 0.5, not np.float64(0.5)
     warnings.formatwarning = _without_location  # type: ignore[assignment]
-    _quieten_routine_messages()
-
-
-def _without_location(message: Warning | str, category: type[Warning], *_: object) -> str:
-    return f"{category.__name__}: {message}\n"
-
-
-def _quieten_routine_messages() -> None:
     # Bambi and ArviZ trigger this inside xarray; a reader can do nothing about it.
     warnings.filterwarnings("ignore", r"DataTree\.ds is deprecated", FutureWarning)
     # With a root handler in place, PyMC leaves its logger alone even if it is imported later.
@@ -81,3 +73,7 @@ def _quieten_routine_messages() -> None:
         logging.getLogger(name).setLevel(logging.WARNING)
     # PyMC reports a high R-hat as mere information, and it must not be lost.
     logging.getLogger("pymc.stats.convergence").setLevel(logging.INFO)
+
+
+def _without_location(message: Warning | str, category: type[Warning], *_: object) -> str:
+    return f"{category.__name__}: {message}\n"

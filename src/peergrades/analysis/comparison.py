@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats import loo
 from scipy.special import logsumexp
 
 from peergrades.data.grades import COLUMNS, Grades
@@ -88,13 +89,7 @@ def compare(fits: Mapping[str, Comparable]) -> pd.DataFrame:
 
 
 def pointwise(fit: Comparable) -> pd.DataFrame:
-    """The terms that `compare` adds up.
-
-    Returns
-    -------
-    DataFrame
-        ``fit.grades.table`` with the columns elpd_loo, p_loo, waic, pareto_k and k_high.
-    """
+    """The terms that `compare` adds up, as new columns of ``fit.grades.table``."""
     draws = fit.log_likelihood().transpose("chain", "draw", "grade")
     blocks = [_terms(draws[..., k : k + _BLOCK]) for k in range(0, draws.shape[2], _BLOCK)]
     table = fit.grades.table
@@ -102,8 +97,6 @@ def pointwise(fit: Comparable) -> pd.DataFrame:
 
 
 def _terms(draws: xr.DataArray) -> pd.DataFrame:
-    from arviz_stats import loo
-
     if not np.isfinite(draws).all():
         raise ValueError("A fit's log-likelihood is not finite. Check its diagnostics().")
     flat = draws.to_numpy().reshape(-1, draws.sizes["grade"])

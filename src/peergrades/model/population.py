@@ -92,7 +92,7 @@ def means_and_difficulties(
         B = pm.Normal("coefficient", 0, p.coefficient_sds, dims="term")
         for name in p.spec.formulas:
             own = np.array([trait == name for trait, _ in p.predictors])
-            means[name] = means[name] + pt.dot(p.predictor_values, B * own)
+            means[name] = means[name] + pt.dot(p.predictors.to_numpy(float), B * own)
     everyone = pt.zeros(len(p.students))
     return {name: mean + everyone for name, mean in means.items()}, delta
 

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 from peergrades.model.spec import check_choice
 
-POSITIVE_FAMILIES = ("half_normal", "half_cauchy", "inverse_gamma", "exponential")
+PositiveFamily = Literal["half_normal", "half_cauchy", "inverse_gamma", "exponential"]
 # From here on the assessments are numerous enough to estimate their own mean and spread.
 MANY_ASSESSMENTS = 10
 # A typical grader gives unearned full marks with odds of about 1 to 7, give or take a lot.
@@ -53,22 +53,18 @@ class Priors:
     delta_mean: float = -4.0
     delta_sd: float = 5.0
     hierarchical_delta: bool = False
-    mu_family: Literal["normal", "half_normal", "half_cauchy", "inverse_gamma", "exponential"] = (
-        "normal"
-    )
+    mu_family: Literal["normal"] | PositiveFamily = "normal"
     mu_mean: float = 0.0
     mu_scale: float = 5.0
-    sigma_family: Literal["half_normal", "half_cauchy", "inverse_gamma", "exponential"] = (
-        "half_cauchy"
-    )
+    sigma_family: PositiveFamily = "half_cauchy"
     sigma_scale: float = 5.0
     sigma_log_scale: float = 5.0
     sigma_eta_scale: float | None = None
     lkj: float = 1.0
 
     def __post_init__(self) -> None:
-        check_choice("mu_family", self.mu_family, ("normal", *POSITIVE_FAMILIES))
-        check_choice("sigma_family", self.sigma_family, POSITIVE_FAMILIES)
+        check_choice("mu_family", self.mu_family, ("normal", *get_args(PositiveFamily)))
+        check_choice("sigma_family", self.sigma_family, get_args(PositiveFamily))
         for name in ("delta_sd", "mu_scale", "sigma_scale", "sigma_log_scale", "lkj"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be a positive number, not {getattr(self, name)!r}.")
@@ -76,7 +72,9 @@ class Priors:
             raise ValueError(f"sigma_eta_scale must be positive, not {self.sigma_eta_scale!r}.")
 
 
-def resolve_priors(priors: str | Priors, mean: float, sd: float, n_assessments: int) -> Priors:
+def resolve_priors(
+    priors: str | Priors, mean: float, sd: float, n_assessments: int, stray: bool
+) -> Priors:
     """Turn a name into priors, given the grades' mean and their sd within assessments."""
     if isinstance(priors, Priors):
         return priors
@@ -91,7 +89,7 @@ def resolve_priors(priors: str | Priors, mean: float, sd: float, n_assessments: 
         mu_scale=1.5,
         sigma_family="half_normal",
         sigma_scale=sd,
-        sigma_log_scale=0.5,
+        sigma_log_scale=NOISE_SPREAD_WITH_STRAYS if stray and priors == "tight" else 0.5,
         lkj=2.0,
     )
     # A class of whole marks says little about ten correlations, or about who is consistent.

@@ -1,7 +1,6 @@
 """Grades, a specification and priors, checked and turned into the arrays that the model reads."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -13,13 +12,7 @@ from peergrades.data.design import require_fittable
 from peergrades.data.grades import WORK, Grades, require_grades
 from peergrades.data.grid import at_mark, find_step, why_censor
 from peergrades.model import defaults
-from peergrades.model.priors import (
-    FULL_MARKS_SPREAD,
-    NOISE_SPREAD_WITH_STRAYS,
-    SCALE_RATIO_SD,
-    Priors,
-    resolve_priors,
-)
+from peergrades.model.priors import FULL_MARKS_SPREAD, SCALE_RATIO_SD, Priors, resolve_priors
 from peergrades.model.spec import MARK_TRAITS, Spec, check_choice
 
 LIKELIHOODS = ("normal", "censored", "ordinal")
@@ -59,9 +52,7 @@ class Problem:
             priors = "tight"
         # The ordinal model's scale is set by its logits, not by the marks.
         mean, sd = (0.0, 2.0) if self.likelihood == "ordinal" else (self.mean, self.sd)
-        self.priors = resolve_priors(priors, mean, sd, len(self.assessments))
-        if priors == "tight" and self.spec.stray:
-            self.priors = replace(self.priors, sigma_log_scale=NOISE_SPREAD_WITH_STRAYS)
+        self.priors = resolve_priors(priors, mean, sd, len(self.assessments), self.spec.stray)
         per_student = self.spec.eta == "none"
         self.unit_name = "student" if per_student else "work"
         self.unit_of_work = self.work_student if per_student else np.arange(len(self.works))
@@ -196,15 +187,11 @@ class Problem:
         return np.array([scale[name] for name in self.spec.traits], float)
 
     @property
-    def predictor_values(self) -> np.ndarray:
-        return np.asarray(self.predictors, float)
-
-    @property
     def coefficient_sds(self) -> np.ndarray:
         """One sd of a predictor may move a trait by as much as the trait varies."""
         assert self.predictors is not None
         owners = [self.spec.traits.index(trait) for trait, _ in self.predictors]
-        return self.sigma_scales[owners] / self.predictor_values.std(axis=0)
+        return self.sigma_scales[owners] / self.predictors.to_numpy(float).std(axis=0)
 
     @cached_property
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:

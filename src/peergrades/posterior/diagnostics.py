@@ -159,6 +159,12 @@ def _describe(variable: xr.DataArray, position: int) -> str:
 
 def diagnose(idata: xr.DataTree, skip: Collection[str] = ()) -> Diagnostics:
     """Check every quantity in the posterior, except the variables in `skip`."""
+    stats = idata["sample_stats"]
+    if stats.attrs.get("method") == "none":
+        return NoChains()
+    if stats.attrs.get("method") == "advi":
+        drift = float(stats["drift"][-2:].max())
+        return ApproximationDiagnostics(steps=stats.sizes["step"], drift=drift)
     posterior, thinned = idata["posterior"].to_dataset(), "structural" in idata
     whole = dict(idata["structural"].data_vars) if thinned else {}
     # Among very many quantities with few stored draws, chance alone would fail the usual limits.

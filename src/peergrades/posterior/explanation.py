@@ -25,10 +25,6 @@ NODES = np.linspace(-7, 7, 57)
 def explain(fit: Fit) -> pd.DataFrame:
     """The steps that lead from each work's peer mean to its score. They name no grader.
 
-    Parameters
-    ----------
-    fit : Fit
-
     Returns
     -------
     DataFrame

@@ -14,13 +14,7 @@ from peergrades.model.problem import Problem
 from peergrades.model.spec import check_choice
 from peergrades.posterior import hedging, storage, tables, teacher
 from peergrades.posterior.conditional import batches, with_scores
-from peergrades.posterior.diagnostics import (
-    ApproximationDiagnostics,
-    Diagnostics,
-    NoChains,
-    diagnose,
-    thin_statistics,
-)
+from peergrades.posterior.diagnostics import Diagnostics, diagnose, thin_statistics
 
 
 class Fit:
@@ -60,10 +54,6 @@ class Fit:
         return self.idata["posterior"].to_dataset()
 
     @property
-    def _unthinned(self) -> xr.Dataset | None:
-        return self.idata["structural"].to_dataset() if "structural" in self.idata else None
-
-    @property
     def _method(self) -> str:
         return self.idata["sample_stats"].attrs.get("method", "nuts")
 
@@ -82,7 +72,8 @@ class Fit:
 
         The last two are NaN for an approximation, which has no chains.
         """
-        table = tables.parameter_table(self._unthinned or self._posterior)
+        unthinned = self.idata["structural" if "structural" in self.idata else "posterior"]
+        table = tables.parameter_table(unthinned.to_dataset())
         return table if self._method == "nuts" else table.assign(ess_bulk=np.nan, r_hat=np.nan)
 
     def scores(self, hedge: float | None = None, *, interval: str = "score") -> pd.DataFrame:
@@ -174,12 +165,6 @@ class Fit:
 
         For an approximation, it says only whether the optimiser settled.
         """
-        if self._method == "none":
-            return NoChains()
-        if self._method == "advi":
-            stats = self.idata["sample_stats"]
-            drift = float(stats["drift"][-2:].max())
-            return ApproximationDiagnostics(steps=stats.sizes["step"], drift=drift)
         if self._diagnostics is None:
             repeats = ["theta", "theta_mean"] + ["score"] * ("model_score" in self._posterior)
             self._diagnostics = diagnose(self.idata, skip=repeats)
