@@ -51,6 +51,7 @@ class DesignCheck:
     ceiling_share: float | None
     roles_linked: bool
     uneven_totals: dict[str, float]
+    _expects_link: bool = True
 
     @property
     def warnings(self) -> list[str]:
@@ -63,12 +64,13 @@ class DesignCheck:
                 f"(of sizes {sizes}) that never grade each other. Their levels are compared "
                 "only by assumption: a generous group looks the same as an able one."
             )
-        if not self.roles_linked:
+        if self._expects_link and not self.roles_linked:
             found.append(
                 "The graders' ids (almost) never appear among the examinees', so the two roles "
-                "cannot be linked. Check that both columns use the same kind of id, not names "
-                "in one and email addresses in the other, and that a label such as 'Reviewer 1' "
-                "is always the same person. If the examinees are teams, pass teams=."
+                "cannot be linked, and grades of one's own work count. If one column has names and "
+                "the other addresses, same_people=True matches ada.moss@ to Ada Moss; otherwise "
+                "put one kind of id in both. For teams, pass teams=; for other people, "
+                "same_people=False. A label such as 'Reviewer 1' must always be the same person."
             )
         if self.uneven_totals:
             tops = some([f"{top:g} in {name}" for name, top in self.uneven_totals.items()])

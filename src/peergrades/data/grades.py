@@ -87,6 +87,10 @@ class Grades:
         The step between neighbouring marks of each assessment for which it was stated.
     teams : DataFrame
         The members of each team (student, team, assessment); empty unless works belong to teams.
+    same_people : bool
+        False if the graders were stated to be other people than the examinees.
+    reading : str
+        Which column was taken for what, and one row read back. Printing shows it.
     """
 
     table: pd.DataFrame
@@ -98,6 +102,8 @@ class Grades:
     simulated: bool = False
     steps: dict[str, float] = field(default_factory=dict)
     teams: pd.DataFrame = field(default_factory=lambda: _empty(TEAM_COLUMNS))
+    same_people: bool = True
+    reading: str = ""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -140,7 +146,7 @@ class Grades:
             lines.append(f"No usable grade (see .ungraded): {count(len(self.ungraded), 'work')}")
         if len(self.staff):
             lines.append(f"Graded by staff too (see .staff): {count(len(self.staff), 'work')}")
-        return "\n".join(lines)
+        return "\n".join(lines + self.reading.splitlines())
 
     def _describe_scales(self) -> str:
         if self.scale:
@@ -151,7 +157,8 @@ class Grades:
 
     def check(self) -> DesignCheck:
         """Check who graded whom: thin works, separate groups, marks at the ceiling."""
-        return check_design(self.table, self.scales, self.ungraded, self.teams)
+        found = check_design(self.table, self.scales, self.ungraded, self.teams)
+        return replace(found, _expects_link=self.same_people)
 
     def match_students(self, values: Iterable[object]) -> pd.Series:
         """Spell the ids of another table as these grades do.

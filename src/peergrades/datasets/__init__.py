@@ -64,7 +64,7 @@ def simulated_class() -> Grades:
     It was drawn from model M4 at the posterior means in the paper's Table 2. Its grades are
     unbounded, so it has no scale.
     """
-    return replace(read_grades(BUNDLED / "simulated_class.csv"), simulated=True)
+    return replace(read_grades(BUNDLED / "simulated_class.csv"), simulated=True, reading="")
 
 
 def path(name: str) -> Path:
@@ -82,7 +82,7 @@ def _class(about: dict, files: list[BytesIO]) -> tuple[Grades, pd.DataFrame]:
         pd.read_csv(file, names=about.get("header"), dtype=str).assign(HomeworkID=assessment)
         for assessment, file in zip(scales, files, strict=True)
     )
-    grades = read_grades(rows, scale=scales)
+    grades = replace(read_grades(rows, scale=scales), reading="")  # which would show a row
     return grades, grades.staff.copy()
 
 
@@ -91,7 +91,7 @@ def _mooc(about: dict, files: list[BytesIO]) -> tuple[Grades, pd.DataFrame]:
 
     cells = loadmat(files[0], squeeze_me=True)["gradeass3"]
     rows = pd.DataFrame(cells, columns=["number", "grader", "examinee", "grade"])
-    grades = read_grades(rows.assign(assessment="hw1"), scale=about["scale"])
+    grades = read_grades(rows.assign(assessment="hw1")[COLUMNS], scale=about["scale"])
     # The staff's file knows an examinee only by number.
     examinee_of = dict(zip(rows["number"], rows["examinee"], strict=True))
     numbers, marks, _ = loadmat(files[1])["ground3"].T

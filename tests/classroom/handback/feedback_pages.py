@@ -3,9 +3,13 @@
 import re
 from html import unescape
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
+import nbformat
 import pytest
 
+import chapters
 from peergrades.data.grades import WORK
 
 
@@ -29,3 +33,16 @@ def assert_pages_add_up(folder, marks):
         if cells := re.findall("<td>(.*?)<", section.replace("\N{MINUS SIGN}", "-")):
             total = float(cells[1]) + sum(float(text) for text in cells[::2] if text)
             assert total == pytest.approx(float(cells[-1])) == pytest.approx(mark, abs=0.0051)
+
+
+def run_notebook(**settings):
+    """Run the marking notebook with other settings, and return its variables."""
+    names = {}
+    with mock.patch("peergrades.style.use"):  # it would restyle the other tests
+        for cell in chapters.cells(nbformat.read(chapters.BOOK / "marking.ipynb", 4), "code"):
+            if not chapters.is_backstage(cell):
+                exec(cell.source, names)
+            if chapters.has_tag(cell, "settings"):
+                assert set(settings) <= set(names)
+                names |= settings
+    return SimpleNamespace(**names)

@@ -3,16 +3,12 @@
 import re
 import warnings
 from contextlib import chdir
-from types import SimpleNamespace
-from unittest import mock
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from feedback_pages import assert_pages_add_up, by_work, page_of, words
+from feedback_pages import assert_pages_add_up, by_work, page_of, run_notebook, words
 
-import chapters
 import peergrades as pg
 from peergrades import handback
 from peergrades.classroom.handback.flags import doubts
@@ -58,18 +54,6 @@ def write_files():
     book.to_csv("book.csv", index=False)
 
 
-def run_notebook(**settings):
-    names = {}
-    with mock.patch("peergrades.style.use"):  # it would restyle the other tests
-        for cell in chapters.cells(nbformat.read(chapters.BOOK / "marking.ipynb", 4), "code"):
-            if not chapters.is_backstage(cell):
-                exec(cell.source, names)
-            if chapters.has_tag(cell, "settings"):
-                assert set(settings) <= set(names)
-                names |= SETTINGS | settings
-    return SimpleNamespace(**names)
-
-
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*.*")}
 
@@ -86,9 +70,9 @@ def term(tmp_path_factory):
             changes = pd.DataFrame(CHANGES[: n - 1], columns=[*WORK, "grade", "penalty", "note"])
             changes.to_csv("changes.csv", index=False)
             exports = dict(list(WEEKS.items())[:n])
-            settings = {"EXPORTS": exports, "OUTPUT": home / "results"}
+            settings = SETTINGS | {"EXPORTS": exports, "OUTPUT": home / "results"}
             if n == 1:  # a first try, with the wrong weights and a hedge
-                run_notebook(**settings, RUBRIC={"Ideas": 0.5, "Prose": 1.5}, HEDGE=0.9)
+                run_notebook(**settings | {"RUBRIC": {"Ideas": 0.5, "Prose": 1.5}}, HEDGE=0.9)
             points = {"Week 3": 20} if n == 3 else None
             week = run_notebook(**settings, RELEASE=[*exports], POINTS=points)
             week.files = contents(week.folder)
@@ -236,9 +220,24 @@ def test_a_name_that_matches_nothing_brings_a_warning_and_is_not_lost(fit):
     with pytest.warns(pg.GradesWarning, match="renamed"):
         marks = handback.marks(fit, keep=change(HARSH, "First week", mark=5))
     assert by_work(marks)[HARSH, "First week"] == 5
-    with pytest.warns(pg.GradesWarning, match="not in the peer grades: 099"):
-        marks = handback.marks(fit, changes=change("099", "Week 1", grade=5))
-    assert by_work(marks)["099", "Week 1"] == 5
+
+
+def test_a_change_reaches_an_id_that_lost_its_zeros_or_is_refused(fit):
+    assert (
+        by_work(handback.marks(fit, changes=change("10", "Week 1", grade=1)))["010", "Week 1"] == 1
+    )
+    with pytest.raises(ValueError, match="row 0.*not in the class: 100.*looks like '010'"):
+        handback.marks(fit, changes=change("100", "Week 1", grade=5))
+
+
+def test_a_page_tells_rounding_from_a_decision(fit, tmp_path):
+    marks = handback.marks(fit, round_to=1).query("assessment == 'Week 1'")
+    marks.loc[marks["examinee"] == HARSH, "mark"] -= 2
+    with pytest.warns(pg.GradesWarning, match="pages show none"):
+        handback.write_feedback(fit, tmp_path, marks=marks)
+    pages = {one: page_of(tmp_path, one) for one in STUDENTS}
+    assert [one for one in pages if "Decided by your instructor" in pages[one]] == [HARSH]
+    assert any("Rounding" in page for page in pages.values())
 
 
 @pytest.mark.parametrize("n_graders", [3, 12, 30])

@@ -67,12 +67,30 @@ def test_the_last_review_that_holds_a_grade_counts(read):
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "counts"),
-    [("2024-03-02 09:00", "2024-03-01 10:00", 5), ("03/02/2024", "03/01/2024", 8)],
+    ("later", "earlier"),
+    [
+        ("2024-03-02 09:00", "2024-03-01 10:00"),
+        ("2024-04-01T09:00:00+02:00", "2024-03-02T10:00:00Z"),
+        ("03/02/2024", "03/01/2024"),
+        ("01/04/2024", "13/03/2024"),
+        ("4/1/2024 1:05 PM EST", "3/13/2024 9:00 AM EST"),
+        ("01.04.2024 08:00", "02.03.2024 09:00"),
+        ("2024年4月1日 9:00", "2024年3月2日 10:00"),
+        ('"Monday, 1 April 2024, 9:00 AM"', '"Saturday, 2 March 2024, 9:00 PM"'),
+        ("1711962000", "1709373600"),
+        ("2024-03-01,10:00", "2024-03-01,9:00"),
+    ],
 )
-def test_only_an_unambiguous_time_overrules_the_order_of_rows(read, first, second, counts):
-    grades = read(f"A,B,5,{first}", f"A,B,8,{second}", header="examinee,grader,grade,Timestamp")
-    assert marks_of(grades, "A") == {"B": counts}
+def test_the_time_decides_under_any_heading(read, later, earlier):
+    grades = read(f"A,B,5,{later}", f"A,B,8,{earlier}", header="examinee,grader,grade,Wann,Uhr")
+    assert marks_of(grades, "A") == {"B": 5}
+
+
+@pytest.mark.parametrize("times", [("01/04/2024", "02/03/2024"), ("1 avril 2024", "2 mars 2024")])
+def test_times_that_leave_the_order_in_doubt_are_named(read, times):
+    with pytest.warns(GradesWarning, match=f"rows 2 and 3.*{times[0]}.*lower row was kept"):
+        grades = read(f"A,B,5,{times[0]}", f"A,B,8,{times[1]}", header="examinee,grader,grade,Le")
+    assert marks_of(grades, "A") == {"B": 8}
 
 
 @pytest.mark.parametrize("only_review", ["A,B,", "A,,", "A,A,9"])
@@ -186,7 +204,7 @@ def test_unlinked_roles_get_a_warning(read):
 
 
 def test_an_unrecognised_assessment_column_is_named(read):
-    rows = [f"{row},{topic}" for topic in ("Kant", "Hume") for row in ORDINARY]
+    rows = [f"{row}{end}" for end in (",Kant", ".5,Hume") for row in ORDINARY]
     options = dict(header="examinee,grader,grade,topic", ordinary=[])
     with pytest.raises(ValueError, match="12 of 12 reviews.*assessment='topic'"):
         read(*rows, **options)

@@ -117,9 +117,9 @@ def test_staff_grades_are_read_as_exports_are(cases, week, write):
     ("row", "cause"),
     [
         ("u03@uni.exmaple,Project 1,9", "not in the class.*looks like 'u03@uni.example'"),
-        ("u03@uni.example,Project 2,9", "unknown assessments: Project 2.*row 2"),
+        ("u03@uni.example,Project 2,9", "row 2.*unknown assessments: Project 2"),
         ("u03@uni.example,Project 1,nine", "not numbers: nine.*row 2"),
-        ("u03@uni.example,Project 1,16", "outside the scale: 16.*row 2"),
+        ("u03@uni.example,Project 1,16", "row 2.*outside the scale: 16"),
         ("u03@uni.example,Project 1,11,5", "row 2.*'11,5'"),
     ],
 )
@@ -140,6 +140,27 @@ def test_a_staff_grade_of_a_member_is_the_teams():
 
 def test_teams_in_a_files_own_settings_apply_to_that_file_only():
     by_name, by_member = (dict(file=reviews(ids), teams=MEMBERS) for ids in ([1, 2, 3], [1, 3, 5]))
-    grades = read_grades({"a": by_name, "b": by_member, "own": reviews([1, 2, 3])})
+    own = dict(file=reviews([1, 2, 3]), same_people=True)
+    grades = read_grades({"a": by_name, "b": by_member, "own": own})
     assert grades.teams["assessment"].unique().tolist() == ["a", "b"]
     assert set(grades.table.query("assessment == 'own'")["examinee"]) == {"1", "2", "3"}
+
+
+PADDED = pd.DataFrame({"student": [f"007{k}2" for k in range(6)], "team": [*"AABB", "N/A", "N/A"]})
+OF_TEAMS = pd.DataFrame(
+    [(team, one, 5) for one, own in PADDED.to_numpy() for team in ("A", "B", "N/A") if team != own],
+    columns=["examinee", "grader", "grade"],
+)
+
+
+def test_a_team_called_n_a_keeps_its_reviews_and_members_may_have_lost_their_zeros():
+    grades = read_grades(OF_TEAMS, teams=PADDED.assign(student=PADDED["student"].str.lstrip("0")))
+    assert grades.table["examinee"].value_counts().to_dict() == {"A": 4, "B": 4, "Team N/A": 4}
+    assert grades.teams["student"].tolist() == PADDED["student"].tolist()
+    staff = pd.DataFrame({"examinee": ["N/A", "702"], "grade": [7, 8]})
+    assert read_staff(staff, grades)["examinee"].tolist() == ["Team N/A", "A"]
+
+
+def test_a_mistyped_member_is_refused_with_the_likely_id():
+    with pytest.raises(ValueError, match="row 1.*'00172' looks like '00712'"):
+        read_grades(OF_TEAMS, teams=PADDED.replace("00712", "00172"))

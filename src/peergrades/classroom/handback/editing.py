@@ -1,7 +1,5 @@
 """Change some cells of a CSV file or a workbook, and nothing else."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections import Counter

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 LONGEST_STEM = 50
 # A saved table has three decimals.
 SAVING_ERROR = 0.001
-_SOMETIMES = ["team", "out_of", "staff_grade", "released_score", "penalty", "note"]
+_SOMETIMES = ["team", "out_of", "staff_grade", "released_score", "penalty", "note", "round_to"]
 
 
 def write_feedback(
@@ -61,6 +61,7 @@ def write_feedback(
         The marks that are handed back, with columns examinee, assessment and mark; by default
         ``marks(fit)``. Whatever separates a mark from its score becomes a step of the
         explanation, and a `note` is shown. A work with no mark here shows no mark or score.
+        That brings a warning, as does a mark outside the scale.
     show_grades : bool
         If False, pages show the number of grades and their mean, but no single grade.
 
@@ -68,11 +69,6 @@ def write_feedback(
     -------
     DataFrame
         Each `student` and the name of their `file`, for a mail merge.
-
-    Warns
-    -----
-    GradesWarning
-        If `marks` lacks works that have a mark, or has marks outside the scale.
     """
     folder = Path(folder).expanduser()
     environment = Environment(
@@ -135,14 +131,13 @@ def file_names(students: Sequence[str]) -> list[str]:
 def _handed_back(fit: Fit, marks: Source | None) -> pd.DataFrame:
     """The fit's scores, with the instructor's marks and what else their table says."""
     table = review.marks(fit).set_index(WORK)
-    given = (
-        table[["mark"]] if marks is None else read_marks(marks, fit.grades).drop(columns="score")
-    )
+    given = table[["mark"]] if marks is None else read_marks(marks, fit.grades)
     if absent := table["mark"].dropna().index.difference(given.index).tolist():
         listed = some([" in ".join(work) for work in absent])
         warn(f"marks= has no mark for these works, so their pages show none: {listed}.")
     rows = table.index.append(given.index).unique()
-    table = given.reindex(rows).combine_first(table.drop(columns="mark").reindex(rows))
+    given = given.drop(columns="score", errors="ignore").reindex(rows)
+    table = given.combine_first(table.drop(columns="mark").reindex(rows))
     table = table.reindex(columns=table.columns.union(_SOMETIMES))
     if (over := table["mark"] > table["out_of"]).any():
         listed = some([" in ".join(work) for work in table.index[over]])
@@ -201,7 +196,8 @@ def _steps(
     for step, total in later.items():
         last = next(reversed(totals.values()), np.inf)
         if abs(total - last) > SAVING_ERROR:
-            totals[step] = total
+            is_rounded = step == "adjusted" and abs(half_up(last, work["round_to"]) - total) < 0.01
+            totals["rounded" if is_rounded else step] = total
     if totals:
         totals[next(reversed(totals))] = work["mark"]
     shown = half_up(np.array([*totals.values()]), 0.01)

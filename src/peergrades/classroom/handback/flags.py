@@ -1,7 +1,5 @@
 """Reasons to take a second look at a work's score."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import stats

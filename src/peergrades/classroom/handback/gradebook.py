@@ -1,7 +1,5 @@
 """Put marks into the instructor's own gradebook export."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -13,7 +11,6 @@ import pandas as pd
 
 from peergrades.classroom.handback import roster
 from peergrades.classroom.handback.editing import Edits, edit_text, edit_workbook
-from peergrades.classroom.handback.headings import number
 from peergrades.classroom.handback.spreadsheets import half_up
 from peergrades.classroom.reading.sheets import Sheet, from_file
 from peergrades.data.design import count, some
@@ -42,6 +39,8 @@ class Filled:
         Cells that hold a word such as ``EX`` or ``Exempt``. They stay, although there is a mark.
     filled_columns : list of str
         The headings of the gradebook's own columns that the marks went into.
+    overwritten : list of str
+        For each cell in `replaced`, a sentence with its old entry and its new mark.
     """
 
     n_written: int
@@ -52,6 +51,7 @@ class Filled:
     replaced: list[tuple[str, str]]
     excused: list[tuple[str, str]] = field(default_factory=list)
     filled_columns: list[str] = field(default_factory=list)
+    overwritten: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         findings = {
@@ -60,11 +60,10 @@ class Filled:
             "Students with marks who are not in the gradebook": self.not_in_gradebook,
             "Students in the gradebook who have no marks": self.not_in_marks,
             "No mark, so left as it was": [" in ".join(cell) for cell in self.left_alone],
-            "Earlier entries replaced": [" in ".join(cell) for cell in self.replaced],
             "Excused or noted in words, so kept": [" in ".join(cell) for cell in self.excused],
         }
         lines = [f"{what} ({len(who)}): {some(who)}" for what, who in findings.items() if who]
-        return "\n".join([f"Wrote {count(self.n_written, 'mark')}.", *lines])
+        return "\n".join([f"Wrote {count(self.n_written, 'mark')}.", *lines, *self.overwritten])
 
 
 def fill_gradebook(
@@ -84,10 +83,8 @@ def fill_gradebook(
 
     A text file keeps its encoding, delimiter, decimal mark, quotes and line ends. A workbook
     keeps its sheets, formats and formulas, but may lose drawings. A cell is left alone if there
-    is no mark for it, or if it holds a word such as ``EX``.
-
-    The headings and ids of Canvas, Moodle, Brightspace and Blackboard are recognised. They were
-    checked against source code and help pages; no live system was tried.
+    is no mark for it, or if it holds a word such as ``EX``. If a column is in doubt, or holds
+    percentages or letters, nothing is written. Print the result to see who was not matched.
 
     Parameters
     ----------
@@ -109,17 +106,6 @@ def fill_gradebook(
         The sheet to fill, if several have the key.
     encoding, decimal : str, optional
         A text file's encoding and decimal mark, if they are guessed wrongly.
-
-    Returns
-    -------
-    Filled
-        What was written, and the students who were not matched on either side.
-
-    Raises
-    ------
-    ValueError
-        If a column is in doubt, or an assessment's only column holds percentages or letters.
-        Nothing is written then.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     source, output = Path(gradebook).expanduser(), Path(output).expanduser()
@@ -184,14 +170,10 @@ def _converted(marks: pd.DataFrame, points: float | Mapping[str, float]) -> pd.D
 
 
 def _by_assessment[T](argument: str, given: Mapping[str, T], marks: pd.DataFrame) -> dict[str, T]:
-    chosen, names = (
-        {as_text(name): one for name, one in given.items()},
-        marks["assessment"].unique(),
-    )
+    chosen = {as_text(name): one for name, one in given.items()}
+    names = marks["assessment"].unique()
     if unknown := [name for name in chosen if name not in names]:
-        raise ValueError(
-            f"{argument}= names {some(unknown)}, but the marks are for {some([*names])}."
-        )
+        raise ValueError(f"{argument}= names {some(unknown)}, but the marks are for {some(names)}.")
     return chosen
 
 
@@ -211,7 +193,7 @@ def _plan(
     added = [headings[name] for name, column in found.items() if column is None]
     edits, new_columns = _add_columns(sheet, header_row, added)
     written: Edits = {}
-    left_alone, replaced, excused, taken = [], [], [], {key_column}
+    left_alone, replaced, excused, taken = [], {}, [], {key_column}
     for name, heading in headings.items():
         existing = found[name]
         column = new_columns[heading] if existing is None else existing
@@ -225,15 +207,16 @@ def _plan(
                 excused.append((spelling[student], heading))
             elif student in mark:
                 written[int(sheet.numbers[at]), column] = float(mark[student])
-                if not roster.is_empty(entry) and number(entry) != mark[student]:
-                    replaced.append((spelling[student], heading))
+                if not roster.is_empty(entry) and roster.number(entry) != mark[student]:
+                    replaced[spelling[student], heading] = f"{entry} by {mark[student]:g}"
             elif student in marked:
                 left_alone.append((spelling[student], heading))
     absent = marks.loc[~marks["id"].isin(rows), "examinee"].map(as_text).unique().tolist()
     unmarked = [spelling[student] for student in rows if student not in marked]
     filled = [header[column] for column in found.values() if column is not None]
-    report = Filled(len(written), added, absent, unmarked, left_alone, replaced, excused, filled)
-    return edits | written, report
+    told = [f"Earlier entry replaced for {' in '.join(at)}: {how}" for at, how in replaced.items()]
+    cells = left_alone, [*replaced], excused
+    return edits | written, Filled(len(written), added, absent, unmarked, *cells, filled, told)
 
 
 def _add_columns(sheet: Sheet, header_row: int, added: list[str]) -> tuple[Edits, dict[str, int]]:

@@ -9,12 +9,14 @@ import pandas as pd
 from scipy import stats
 
 from peergrades.classroom.handback.flags import RARE, reasons
-from peergrades.classroom.handback.people import everyone, named
-from peergrades.data.grades import WORK, Grades
+from peergrades.classroom.handback.records import named
+from peergrades.classroom.reading.reviews import NOBODY
+from peergrades.data.grades import WORK, Grades, student_key
 
 if TYPE_CHECKING:
     from peergrades.posterior.results import Fit
 
+_UNUSABLE = "no grade|incomplete rubric|self-grade|own team"
 # Two equal grades are chance, not yet a habit.
 HABIT = 3
 # Nothing shrinks a plain gap, so it must pass a stricter test than the model's 95% interval.
@@ -42,6 +44,9 @@ def graders(fit: Fit) -> pd.DataFrame:
           gave three or more grades that were all the same, who is estimated to give full marks
           whatever the work more often than not, and who did no reviews.
         - `name`, where names are known.
+
+        A flag describes these reviews, not the person. In real classes a grader's bias and noise
+        are only weakly borne out by a teacher's grades; Chapter 9 gives the figures.
     """
     table = fit.graders().set_index("grader").reindex(everyone(fit.grades))
     table["n_given"] = table["n_given"].fillna(0).astype(int)
@@ -77,3 +82,12 @@ def _gaps(grades: Grades) -> pd.DataFrame:
     if spans := {name: high - low for name, (low, high) in grades.scales.items()}:
         gap *= spans[grades.assessments[0]] / table["assessment"].map(spans)
     return gap.groupby(table["grader"]).agg(["count", "mean", "std"])
+
+
+def everyone(grades: Grades) -> list[str]:
+    """Every student of whom the grades know, even from a blank review alone. Teams are not."""
+    unusable = grades.left_out[grades.left_out["reason"].str.contains(_UNUSABLE)]
+    tried = [one for one in unusable["grader"].unique() if student_key(one) not in NOBODY]
+    works = pd.concat([grades.table[WORK], grades.ungraded[WORK]]).drop_duplicates()
+    authors = works.loc[~works["assessment"].isin(grades.teams["assessment"]), "examinee"]
+    return sorted({*grades.table["grader"].unique(), *authors, *grades.teams["student"], *tried})

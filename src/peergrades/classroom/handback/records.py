@@ -1,22 +1,20 @@
-"""The instructor's own tables: marks that were handed back, and changes to make."""
+"""The instructor's own tables, with a row for each student: marks handed back, and changes."""
 
-from __future__ import annotations
-
-import re
-from dataclasses import replace
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from peergrades.classroom.handback.headings import number
-from peergrades.classroom.handback.people import everyone, for_members
+from peergrades.classroom.handback.roster import number
 from peergrades.classroom.handback.spreadsheets import undefused
+from peergrades.classroom.reading.ids import known_students, match_ids, refuse_strangers
+from peergrades.classroom.reading.scales import ends_of, require_within
 from peergrades.classroom.reading.sheets import Source
 from peergrades.classroom.reading.tables import read_table
-from peergrades.data.design import some
-from peergrades.data.grades import WORK, Grades, student_key
+from peergrades.classroom.reading.text import refuse
+from peergrades.data.grades import WORK, Grades
 
-_NUMBERS = ["mark", "out_of", "score", "staff_grade", "released_score", "penalty"]
+_NUMBERS = ["mark", "out_of", "score", "staff_grade", "released_score", "penalty", "round_to"]
 
 
 def read_marks(source: Source, grades: Grades) -> pd.DataFrame:
@@ -25,61 +23,48 @@ def read_marks(source: Source, grades: Grades) -> pd.DataFrame:
     `released_score` becomes what each mark was first made from, if the table says.
     """
     optional = [*_NUMBERS[1:], "note"]
-    rows = _read(source, "table of marks", [*WORK, "mark"], optional, _NUMBERS, grades)
+    known = known_students(grades)
+    rows = read_table(source, "table of marks", [*WORK, "mark"], optional, _NUMBERS, known)
+    rows = _tidy(rows, ["mark", *optional], grades, known)
     rows = rows.dropna(subset="mark").astype(dict.fromkeys(_NUMBERS, float))
-    top = rows["assessment"].map({name: high for name, (_, high) in grades.scales.items()})
-    rescaled = (rows["out_of"] - top.astype(float)).abs() > 0.01
+    rescaled = (rows["out_of"] - ends_of(grades.scales, rows)["high"]).abs() > 0.01
     _refuse(rows, rescaled, "is out of another total than the peer grades. Do not convert it.")
-    rows["released_score"] = rows["released_score"].fillna(
-        rows["staff_grade"].fillna(rows["score"])
-    )
+    rows = rows.fillna({"released_score": rows["staff_grade"].fillna(rows["score"])})
     return _by_student(rows, grades)[[*_NUMBERS, "note"]]
 
 
-def read_changes(source: Source, grades: Grades) -> pd.DataFrame:
-    """Each `grade`, `penalty` and `note`, by student and assessment."""
+def read_changes(source: Source, grades: Grades, released: Collection[str]) -> pd.DataFrame:
+    """Each `grade`, `penalty` and `note`, by student and assessment. Every id must be known."""
     optional = ["grade", "penalty", "note"]
-    rows = _read(source, "table of changes", WORK, optional, ["grade"], grades)
-    rows = rows.dropna(subset=optional, how="all")
+    known = [*released, *known_students(grades)]
+    rows = read_table(source, "table of changes", WORK, optional, ["grade"], known)
+    if not rows.columns.isin(["grade", "penalty"]).any():
+        raise ValueError("The table of changes needs a column called grade or penalty.")
+    rows = _tidy(rows, optional, grades, known).dropna(subset=optional, how="all")
+    refuse_strangers(rows[~rows["examinee"].isin(known)], "examinee", known)
     penalty = rows["penalty"].map(number, na_action="ignore").astype(float)
     unclear = rows["penalty"].notna() & ~(penalty >= 0)
     _refuse(rows, unclear, "has a penalty that is not a number of marks to take off, such as 1.5.")
     rows = rows.assign(penalty=penalty, grade=rows["grade"].astype(float))
-    for name, (low, high) in grades.scales.items():
-        outside = (rows["grade"] < min(low, 0)) | (rows["grade"] > high)
-        _refuse(rows, outside & (rows["assessment"] == name), "has a grade outside the scale.")
+    from_zero = {name: (min(low, 0), high) for name, (low, high) in grades.scales.items()}
+    require_within(from_zero, rows, "Correct the table of changes.")
     return _by_student(rows, grades)[optional]
 
 
-def _read(
-    source: Source,
-    what: str,
-    columns: list[str],
-    optional: list[str],
-    numbers: list[str],
-    grades: Grades,
-) -> pd.DataFrame:
-    """Read a table, and spell its ids and assessments as `grades` does where it knows them."""
-    known = [*everyone(grades), *grades.teams["team"].unique()]
-    rows = read_table(source, what, columns, optional=optional, numbers=numbers, ids=known)
-    if not rows.columns.isin(["mark", "grade", "penalty"]).any():
-        raise ValueError(f"The {what} needs a column called grade or penalty.")
-    rows = rows.reindex(columns=[*columns, *optional, "file", "row"]).replace("", np.nan)
-    used = rows.columns.intersection([*numbers, "penalty"])
+def _tidy(rows: pd.DataFrame, columns: list[str], grades: Grades, known: list[str]) -> pd.DataFrame:
+    """Add absent `columns`, and spell ids and assessments as `grades` does where it knows them."""
+    rows = rows.reindex(columns=[*WORK, *columns, "file", "row"]).replace("", np.nan)
+    used = [name for name in columns if name != "note"]
     for name in WORK:
         _refuse(rows, rows[name].isna() & rows[used].notna().any(axis=1), f"has no {name}.")
     rows = rows.dropna(subset=WORK)
     for name in [*WORK, "note"]:
         rows[name] = rows[name].map(undefused, na_action="ignore").astype("str")
-    typed = rows["examinee"]
-    if isinstance(source, pd.DataFrame) and pd.api.types.is_numeric_dtype(source.get("examinee")):
-        typed = typed.map(lambda one: int(one) if re.fullmatch(r"\d+", one) else one)
-    matched = replace(grades, ungraded=pd.DataFrame({"examinee": known})).match_students(typed)
-    names = {student_key(one): one for one in [*grades.ungraded["assessment"], *grades.assessments]}
-    return rows.assign(
-        examinee=matched.fillna(rows["examinee"]),
-        assessment=rows["assessment"].map(lambda one: names.get(student_key(one), one)),
-    )
+    names = match_ids(rows["assessment"], [*grades.ungraded["assessment"], *grades.assessments])
+    # A team such as "N/A" or "3" has had "Team" put in front.
+    teams = match_ids("Team " + rows["examinee"], grades.teams["team"])
+    students = match_ids(rows["examinee"], known).fillna(teams)
+    return rows.assign(examinee=students, assessment=names).fillna(rows[WORK])
 
 
 def _by_student(rows: pd.DataFrame, grades: Grades) -> pd.DataFrame:
@@ -92,7 +77,23 @@ def _by_student(rows: pd.DataFrame, grades: Grades) -> pd.DataFrame:
 
 
 def _refuse(rows: pd.DataFrame, wrong: pd.Series, problem: str) -> None:
-    if wrong.any():
-        first = rows[wrong].iloc[0]
-        work = some(first[WORK].dropna().tolist()) or "the row"
-        raise ValueError(f"{first['file']}, row {first['row']}: {work} {problem}")
+    works = rows[wrong].fillna({name: f"(no {name})" for name in WORK})
+    refuse(works, "{examinee}, {assessment} " + problem)
+
+
+def for_members(works: pd.DataFrame, grades: Grades) -> pd.DataFrame:
+    """Give each member of a team a copy of its row. The `team` of other work is empty."""
+    if grades.teams.empty:
+        return works
+    members = grades.teams.rename(columns={"team": "examinee"})
+    rows = works.merge(members, on=["examinee", "assessment"], how="left")
+    student = rows.pop("student")
+    rows.insert(1, "team", rows["examinee"].where(student.notna(), ""))
+    return rows.assign(examinee=student.fillna(rows["examinee"]))
+
+
+def named(table: pd.DataFrame, grades: Grades) -> pd.DataFrame:
+    """Put display names beside the ids in the first column."""
+    if any(grades.names.values()):
+        table.insert(1, "name", [grades.names.get(student, "") for student in table.iloc[:, 0]])
+    return table

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from peergrades.classroom.handback.flags import doubts, full_marks_throughout
-from peergrades.classroom.handback.people import everyone, for_members, named
-from peergrades.classroom.handback.records import read_changes, read_marks
+from peergrades.classroom.handback.records import for_members, named, read_changes, read_marks
 from peergrades.classroom.handback.spreadsheets import half_up
-from peergrades.classroom.reading.lookalikes import suggest
+from peergrades.classroom.reading.ids import known_students, suggest
+from peergrades.classroom.reading.scales import ends_of
 from peergrades.classroom.reading.sheets import Source
 from peergrades.classroom.reading.text import warn
 from peergrades.data.design import some
@@ -42,6 +42,7 @@ def marks(
         assessment, and any of `grade` (yours, for doubtful, late or appealed work), `penalty`
         (marks to take off, down to zero at most) and `note` (for the student's page). A row
         names a team, or one student alone. Passing it again next week changes nothing more.
+        An id may have lost its leading zeros, but one that the grades do not know is refused.
     round_to : float, optional
         Round scores to a multiple of this, such as 0.5. Halves go up. Staff grades and kept
         marks are not rounded.
@@ -52,24 +53,15 @@ def marks(
         One row per student and assessment, with the columns of `Fit.scores` and these:
 
         - `mark`: the staff's grade if the work has one, and otherwise the score, minus any
-          penalty. A work with no grade has no mark. Each member of a team has the team's.
+          penalty. A work with no grade has no mark. Each member of a team has the team's. If
+          every peer grade of an assessment is the top mark, so is each score.
         - `flag`: empty, or the reasons for doubt. The work has no grade, or only one; its grades
           span over half the scale (or 3 sd of the assessment's grades) and scatter more than
           their number explains; its score is half an sd further from its peer mean than is
           usual; or its interval is 1.5 times the usual width.
-        - `name`, `team`, `out_of`, `staff_grade`, `penalty` and `note`, where there are any.
+        - `name`, `team`, `out_of`, `staff_grade`, `penalty`, `note` and `round_to`, if any.
         - With `keep`, for the kept marks alone: `would_move`, the mark that this fit would give
           minus the mark kept, and `released_score`, the score or grade that it was made from.
-
-    Warns
-    -----
-    GradesWarning
-        If `keep` or `changes` names a work or a student that the grades do not have. Also if
-        every peer grade of an assessment is the top mark: that is then each work's score.
-
-    See Also
-    --------
-    works_to_check : The doubtful works, as a table that `changes` accepts.
     """
     if round_to is not None and not (isinstance(round_to, Real) and 0 < round_to < np.inf):
         raise ValueError(f"round_to is a step such as 0.5 or 1, so it cannot be {round_to!r}.")
@@ -78,19 +70,15 @@ def marks(
         warn(f"Every peer grade of {some(full)} is the top mark, so that is each work's score.")
     table = for_members(_works(fit), grades).set_index(WORK)
     kept = read_marks(nothing if keep is None else keep, grades)
-    asked = read_changes(nothing if changes is None else changes, grades)
-    _check_matches(table, kept, asked, grades)
+    asked = read_changes(nothing if changes is None else changes, grades, kept.index.unique(0))
+    kept = _without_phantoms(kept, grades)
+    _check_matches(table, kept, asked)
     table = table.reindex(table.index.append([kept.index, asked.index]).unique())
     kept, asked = kept.reindex(table.index), asked.reindex(table.index)
 
-    assessments = table.index.get_level_values("assessment")
-    top = pd.Series(
-        assessments.map({t: s[1] for t, s in grades.scales.items()}), table.index, float
-    )
+    top = ends_of(grades.scales, table.index.to_frame())["high"]
     staff = asked["grade"].fillna(kept["staff_grade"]).fillna(table.pop("staff_grade"))
-    score = (
-        table["score"] if round_to is None else half_up(table["score"], round_to).clip(upper=top)
-    )
+    score = half_up(table["score"], round_to).clip(upper=top) if round_to else table["score"]
     penalty = asked["penalty"].fillna(kept["penalty"])
     fresh = staff.fillna(score)
     before = asked["grade"].fillna(kept["mark"] + kept["penalty"].fillna(0)).fillna(fresh)
@@ -102,7 +90,8 @@ def marks(
     table["staff_grade"] = staff
     table["penalty"] = (before - table["mark"]).round(10).where(penalty.notna())
     table["note"] = asked["note"].fillna(kept["note"])
-    extras = ["out_of", "staff_grade", "penalty", "note"]
+    table["round_to"] = kept["round_to"].fillna(round_to or np.nan)
+    extras = ["out_of", "staff_grade", "penalty", "note", "round_to"]
     table = table.drop(columns=[name for name in extras if table[name].isna().all()])
     if keep is not None:
         released = kept["mark"].notna()
@@ -138,9 +127,7 @@ def _listed(table: pd.DataFrame) -> str:
     return some([" in ".join(work) for work in table.index])
 
 
-def _check_matches(
-    table: pd.DataFrame, kept: pd.DataFrame, asked: pd.DataFrame, grades: Grades
-) -> None:
+def _check_matches(table: pd.DataFrame, kept: pd.DataFrame, asked: pd.DataFrame) -> None:
     """A name that matches nothing must not quietly leave the mark that it meant unprotected."""
     lost = kept[~kept.index.isin(table.index) & kept["staff_grade"].isna()]
     if len(lost):
@@ -148,18 +135,24 @@ def _check_matches(
             f"These kept marks are for works that are not in this fit: {_listed(lost)}. They stay "
             "in the table. If an assessment or an id was renamed, its works now have new marks."
         )
-    known = table.index.append(kept.index)
-    if unknown := sorted(set(asked.index.unique("assessment")) - set(known.unique("assessment"))):
-        raise ValueError(
-            f"The table of changes has unknown assessments: {some(unknown)}. The marks are for "
-            f"{some(known.unique('assessment').tolist())}."
-        )
-    students = {*everyone(grades), *known.unique("examinee")}
-    if strangers := sorted(set(asked.index.unique("examinee")) - students):
+    known = table.index.append(kept.index).unique("assessment")
+    if unknown := some(asked.index.unique("assessment").difference(known)):
+        raise ValueError(f"changes= has unknown assessments: {unknown}. There are {some(known)}.")
+
+
+def _without_phantoms(kept: pd.DataFrame, grades: Grades) -> pd.DataFrame:
+    """Drop a mark that was released to a mistyped id, once the export has been corrected."""
+    known, works = known_students(grades), kept.index.to_frame()
+    gone = ~works["examinee"].isin(known) & works["assessment"].isin(grades.assessments)
+    gone &= kept["staff_grade"].isna()
+    hints = {one: suggest([one], known) for one in works.loc[gone, "examinee"]}
+    gone &= works["examinee"].map(hints) != ""
+    for (student, assessment), mark in kept.loc[gone, "mark"].items():
         warn(
-            f"The table of changes adds students who are not in the peer grades: {some(strangers)}."
-            + suggest(strangers, sorted({*students, *grades.teams["team"]}))
+            f"{student} is no longer in the grades, so the released mark of {mark:g} in "
+            f"{assessment} was dropped.{hints[student]} To keep it, give a grade in changes=."
         )
+    return kept[~gone]
 
 
 def works_to_check(fit: Fit, n: int = 10, *, marks: pd.DataFrame | None = None) -> pd.DataFrame:

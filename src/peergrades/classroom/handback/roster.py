@@ -1,11 +1,13 @@
-"""Find the way around a gradebook: its header, its columns and its students' rows."""
-
-from __future__ import annotations
+"""Find the way around a gradebook: its students' rows, its columns and what each one holds."""
 
 import re
+from dataclasses import dataclass
+from typing import Literal
 
-from peergrades.classroom.handback.headings import number, read_heading
+import numpy as np
+
 from peergrades.classroom.reading.columns import HEADER_SEARCH_ROWS
+from peergrades.classroom.reading.ids import match_ids
 from peergrades.classroom.reading.marks import is_blank
 from peergrades.classroom.reading.sheets import Sheet
 from peergrades.classroom.reading.text import warn
@@ -16,6 +18,21 @@ from peergrades.model.spec import check_choice
 POINTS_POSSIBLE = "points possible"
 # What Blackboard writes in a cell that is waiting for its mark.
 _WAITING = re.compile(r"(needs (grading|marking)|in progress|ready to post)\b.*")
+# Essay 1 [Total Pts: 10 Score] |4711
+_BLACKBOARD = re.compile(
+    r"(.*?) ?\[total pts: ?(up to )?([\d.,]+) ?([^\]]*)\](?: ?\| ?\d+)?|(.*?) ?\| ?\d+"
+)
+# Essay 1 Points Grade <Numeric MaxPoints:10 Weight:5>
+_BRIGHTSPACE = re.compile(
+    r"(.*) (points grade|weighted grade|text grade|grade symbol|scheme symbol)(?: ?<(.*)>)?"
+)
+# Canvas: Essay 1 (4101). Moodle: Workshop: Essay 1 (submission) (Percentage).
+_BRACKETS_AT_END = re.compile(r"(.*?) ?\(([^()]*)\)")
+_MOODLE_ACTIVITY = re.compile(r"[^:\d]+: (.*)")
+_DISPLAY = re.compile(r"^(real|letter|feedback|points?|marks?|score|grade)$|^(out of |/)?\d")
+# Moodle translates its headings. "(25%)" is a weight, and says nothing about the cells.
+_PERCENT = re.compile(r"^\D*%|\b(?:per ?cent|pro[cz]ent|pou?rcent|pct\b)")
+_PERCENT_AT_END = re.compile(r"(.*?)(?: in)? (?:\[?%\]?|percent(?:age)?)")
 
 
 def cell(row: list[str], column: int) -> str:
@@ -109,13 +126,15 @@ def student_rows(
     """The position of each student's row."""
     key = sheet.rows[header_row][key_column]
     rows: dict[str, int] = {}
-    for position, row in enumerate(sheet.rows[header_row + 1 :], start=header_row + 1):
-        student = student_key(cell(row, key_column))
-        if student not in marked:
-            student = student.removeprefix("#")  # Brightspace's way to keep an id's zeros
+    typed = sheet.column(key_column)[header_row + 1 :].map(student_key)
+    # Brightspace puts "#" before an id, to keep its zeros.
+    typed = typed.where(typed.isin(marked), typed.str.removeprefix("#"))
+    # A row that spells an id exactly comes before one that may have lost its zeros.
+    ids = match_ids(typed, marked - set(typed)).fillna(typed).mask(typed.isin(marked), typed)
+    for position, student in ids.items():
         if student in marked and student in rows:
             raise ValueError(
-                f"{sheet.label}: {row[key_column]!r} is in rows {sheet.numbers[rows[student]]} "
+                f"{sheet.label}: {student!r} is in rows {sheet.numbers[rows[student]]} "
                 f"and {sheet.numbers[position]}. Remove one, or use a key that is unique."
             )
         if student and student != POINTS_POSSIBLE:
@@ -141,3 +160,51 @@ def _compare_totals(sheet: Sheet, header_row: int, column: int, out_of: float) -
             f"They were written as they are. To convert them, use points={possible:g}, or give "
             "points= a total for each assessment."
         )
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`names` are those that the column answers to, from the most exact to the least."""
+
+    names: list[str]
+    holds: Literal["points", "percentages", "no marks"] = "points"
+    out_of: float = np.nan
+
+
+def read_heading(text: str) -> Heading:
+    whole = student_key(text)
+    if found := _BLACKBOARD.fullmatch(whole):
+        name, calculated, total, display, bare = found.groups()
+        names = [whole, whole.rpartition("|")[0].strip() or whole, name or bare or whole]
+        if _PERCENT.search(display or ""):
+            return Heading(names, "percentages")
+        holds_points = not calculated and display in (None, "", "score")
+        return Heading(names, "points" if holds_points else "no marks", number(total or ""))
+    if found := _BRIGHTSPACE.fullmatch(whole):
+        name, kind, details = found.groups()
+        total = re.search(r"maxpoints: ?([\d.,]+)", details or "")
+        names, out_of = [whole, f"{name} {kind}", name], number(total[1] if total else "")
+        return Heading(names, "points" if kind == "points grade" else "no marks", out_of)
+    if found := _BRACKETS_AT_END.fullmatch(whole):
+        name, kind = found.groups()
+        names = [whole, name]
+        if not kind.isdecimal():  # a number is Canvas's id
+            activity = _MOODLE_ACTIVITY.fullmatch(name)
+            if not (activity or _DISPLAY.search(kind) or _PERCENT.search(kind)):
+                return Heading([whole])  # "Essay 1 (draft)" is another assessment
+            names += [activity[1]] if activity else []
+            # A workshop's other column, "(assessment)", is for the quality of a student's reviews.
+            names += [one.removesuffix(" (submission)") for one in names[1:]]
+        if _PERCENT.search(kind):
+            return Heading(names, "percentages")
+        if kind.isdecimal() and _PERCENT_AT_END.fullmatch(name):
+            return Heading(names, "percentages")
+        return Heading(names, "no marks" if kind in ("letter", "feedback") else "points")
+    if found := _PERCENT_AT_END.fullmatch(whole):
+        return Heading([whole, found[1]], "percentages")
+    return Heading([whole], "percentages" if whole in ("%", "percent", "percentage") else "points")
+
+
+def number(text: str) -> float:
+    """The number in a cell, with either decimal mark; NaN if it holds anything else."""
+    return float(text.replace(",", ".")) if re.fullmatch(r"[+-]?\d*[.,]?\d+", text) else np.nan

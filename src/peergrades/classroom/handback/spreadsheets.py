@@ -1,7 +1,5 @@
 """Write a table so that a spreadsheet shows its text as text."""
 
-from __future__ import annotations
-
 import csv
 import re
 from pathlib import Path
@@ -34,13 +32,9 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
     Parameters
     ----------
     table : DataFrame
-        Its index is written only if it has a name.
+        Its index is written only if it has a name. A `mark` keeps any decimals that matter.
     path : str or Path
         An interrupted write leaves an older file whole.
-
-    Notes
-    -----
-    A `mark` keeps all its decimals where three would later round to another mark.
     """
     path = Path(path).expanduser()
     writers = {".csv": _write_csv, ".xlsx": _write_workbook}

@@ -1,27 +1,49 @@
 """Find the header of a sheet, and which of its columns holds what."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 
-from peergrades.classroom.reading.headings import (
-    ASSESSMENT,
-    EXTRAS,
-    GRADE,
-    HEADER_SEARCH_ROWS,
-    ID_KINDS,
-    PEOPLE,
-    first_tier,
-    list_columns,
-    person_headings,
-    plain,
-    positions,
-    signs,
-)
 from peergrades.classroom.reading.sheets import Sheet
-from peergrades.data.grades import as_text
+from peergrades.data.design import some
+from peergrades.data.grades import as_text, student_key
 
+HEADER_SEARCH_ROWS = 100
+# Headings as `plain` leaves them. An earlier tier wins.
+EXAMINEE_WORDS = "examinee gradee assessee reviewee ratee evaluatee author submitter recipient"
+PEOPLE = {
+    "examinee": [
+        EXAMINEE_WORDS + " recipients recipientsfull",
+        "student anonymizedstudent",
+        "user",
+        "target whosework whoisassessed",
+    ],
+    "grader": [
+        "grader assessor reviewer rater marker scorer evaluator anonymousscorer "
+        "peergrader peerreviewer gradedby reviewedby markedby",
+        "giver givers giversfull your whoisassessing",
+    ],
+}
+# The endings of a person's column, from the surest kind of id to the least sure.
+ID_KINDS = [["id", "userid", "number"], ["email", "emailaddress"], ["username"], ["", "name"]]
+PEER = {"peer" + end for kind in ID_KINDS for end in kind}
+GRADE = [
+    "peergrade peerscore peermark gradeassigned assessmentscoreearned totalscore",
+    "grade grades score mark marks points rating total totalpoints totalmark",
+]
+_TASKS = (
+    "assessment assignment homework hw coursework task exercise activity project essay lab quiz "
+    "exam week round"
+)
+_TASK_ENDINGS = ["", "name", "title", "id", "number", "no"]
+ASSESSMENT = [word + ending for word in _TASKS.split() for ending in _TASK_ENDINGS]
+EXTRAS = {
+    "staff": "teachergrade staffgrade instructorgrade teacherscore staffscore instructorscore "
+    "teachermark staffmark",
+    "kind": "assessmenttype reviewtype",
+    "maximum": "finalscorepossible pointspossible outof maxscore maxpoints maxgrade maxmark",
+}
 # The headings that the user gave for each role.
 type Named = dict[str, list[str]]
 _FORM_ADVICE = (
@@ -30,20 +52,65 @@ _FORM_ADVICE = (
 )
 
 
+def plain(heading: str) -> str:
+    """Reduce a heading to letters and digits: "Total Score (45.0)" to "totalscore"."""
+    words = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|(/|out of) ?[\d.,]+", "", student_key(heading))
+    return re.sub(r"[\W_]", "", words)
+
+
+def person_headings(role: str, endings: Sequence[str]) -> list[list[str]]:
+    """Return the tiers of headings for one role and one kind of id."""
+    return [[word + end for word in tier.split() for end in endings] for tier in PEOPLE[role]]
+
+
+@cache
+def signs(role: str) -> frozenset[str]:
+    """Return every heading that suggests the examinee, the grader or the grade."""
+    if role == "grade":
+        return frozenset(" ".join(GRADE).split())
+    return frozenset().union(*person_headings(role, [end for kind in ID_KINDS for end in kind]))
+
+
+def first_tier(free: dict[int, str], tiers: Sequence[Collection[str]]) -> list[int]:
+    """Return the positions of the headings in the first tier that has any."""
+    matches = ([i for i, heading in free.items() if heading in tier] for tier in tiers)
+    return next(filter(None, matches), [])
+
+
+def positions(header: Sequence[str], name: str) -> list[int]:
+    """Return the columns that a user's `name` fits best."""
+    for form in (as_text, student_key, plain):
+        # Brackets may be left off a name, but "Rubric [Style]" must not find "Rubric [Logic]".
+        wanted = form(name) if form is not plain else re.sub(r"[\W_]", "", student_key(name))
+        if matches := [i for i, heading in enumerate(header) if wanted and form(heading) == wanted]:
+            return matches
+    return []
+
+
+def list_columns(header: Sequence[str]) -> str:
+    """Say what the columns are, for an error."""
+    return f"The columns are {some([repr(as_text(one)[:100]) for one in header if one], 40)}."
+
+
 class ColumnsNotFound(ValueError):
     """The sheet has no header with an examinee, a grader and a grade."""
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Where the header is, the position of each role's column, and those of the grade."""
+    """Where the header is, the positions of each role's columns, and those of the grade."""
 
     header_row: int
     header: list[str]
-    roles: dict[str, int]
+    roles: dict[str, list[int]]
     grade: list[int]
     grade_was_guessed: bool
     criteria: Sequence[str] = ()  # Names in grade= that are rows' criteria, not headings.
+
+    @property
+    def free(self) -> list[int]:
+        """The positions of the columns that have no role."""
+        return sorted(set(range(len(self.header))).difference(self.grade, *self.roles.values()))
 
 
 def find_columns(sheet: Sheet, named: Named) -> Columns:
@@ -55,11 +122,13 @@ def find_columns(sheet: Sheet, named: Named) -> Columns:
         named = dict(named)
         criteria = named.pop("grade", [])
     given = {
-        role: [_position(sheet, header, role, name) for name in names]
+        role: [position(sheet, header, role, name) for name in names]
         for role, names in named.items()
     }
-    taken = [position for each in given.values() for position in each]
-    if len(set(taken)) < len(taken):
+    taken = [at for each in given.values() for at in each]
+    # A section may be part of both people's ids.
+    in_both = set(given.get("examinee", [])) & set(given.get("grader", []))
+    if len(set(taken)) + len(in_both) * (len(in_both) < len(given.get("grader", []))) < len(taken):
         raise ValueError(f"The same column is named twice in {named}.")
     free = {i: plain(heading) for i, heading in enumerate(header) if i not in taken}
 
@@ -73,6 +142,7 @@ def find_columns(sheet: Sheet, named: Named) -> Columns:
             f"{sheet.label}: cannot tell which column holds the {' or the '.join(missing)}. "
             f"{list_columns(header)} Say which with {', '.join(f'{m}=' for m in missing)}"
             + ("." if len(missing) == 1 else ", or pass layout= if this is a matrix.")
+            + " For a name in two columns, give a list of both." * (missing != ["grade"])
             + _FORM_ADVICE * ("examinee" in missing and len(missing) > 1)
             + " Grades cannot be used if the graders are not identified." * (missing == ["grader"])
         )
@@ -85,9 +155,10 @@ def find_columns(sheet: Sheet, named: Named) -> Columns:
             )
     found |= {role: first_tier(free, [words.split()]) for role, words in EXTRAS.items()}
     if "assessment" not in given:
-        found["assessment"] = _guess_assessment(sheet.rows[header_row + 1 :], free, found)
+        body = sheet.rows[header_row + 1 :]
+        found["assessment"] = _guess_assessment(body, free, found["examinee"][0])
     grade = found.pop("grade")
-    roles = {role: at[0] for role, at in found.items() if at}
+    roles = {role: at if role in given else at[:1] for role, at in found.items() if at}
     return Columns(header_row, header, roles, grade, "grade" not in given, criteria)
 
 
@@ -104,7 +175,8 @@ def find_header(sheet: Sheet, named: Named) -> int:
     return next((i for i, row in enumerate(sheet.rows[: len(rows)]) if len(set(row)) >= 3), 0)
 
 
-def _position(sheet: Sheet, header: list[str], role: str, name: str) -> int:
+def position(sheet: Sheet, header: list[str], role: str, name: str) -> int:
+    """Return the one column that an argument names."""
     matches = positions(header, name)
     if len(matches) > 1:
         raise ValueError(
@@ -127,11 +199,10 @@ def _guess_people(free: dict[int, str], given: dict[str, str]) -> dict[str, list
     }
 
     def offers(role: str, kind: int) -> bool:
-        if role in given:
-            return any(given[role] in tier for tier in person_headings(role, ID_KINDS[kind]))
-        return bool(options[role][kind])
+        tiers = person_headings(role, ID_KINDS[kind])
+        return bool(first_tier({0: given[role]}, tiers) if role in given else options[role][kind])
 
-    kinds = sorted(range(len(ID_KINDS)), key=lambda k: -sum(offers(r, k) for r in PEOPLE))
+    kinds = sorted(range(len(ID_KINDS)), key=lambda k: -sum(offers(r, k) for r in options))
     found = {}
     for role, by_kind in options.items():
         found[role] = next((by_kind[kind] for kind in kinds if by_kind[kind]), [])
@@ -140,12 +211,9 @@ def _guess_people(free: dict[int, str], given: dict[str, str]) -> dict[str, list
     return found
 
 
-def _guess_assessment(
-    rows: list[list[str]], free: dict[int, str], found: dict[str, list[int]]
-) -> list[int]:
+def _guess_assessment(rows: list[list[str]], free: dict[int, str], who: int) -> list[int]:
     # In Open edX, "Assessment ID" numbers the reviews and "Item ID" is the assessment.
     is_edx = "anonymousscorerid" in free.values()
-    who = found["examinee"][0]
     for word in ["itemid"] * is_edx + ASSESSMENT:
         for i in first_tier(free, [[word]]):
             pairs = {(row[i], row[who]) for row in rows if len(row) > max(i, who) and row[i]}

@@ -1,7 +1,5 @@
 """Read marks as people type them, and the totals that headings state."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 
@@ -18,21 +16,15 @@ BLANKS = frozenset(
 _MARK = re.compile(
     r"(?P<number>[+-]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:e[+-]?\d+)?) ?"
     r"(?:(?P<unit>%|(?:/|out of) ?\d+(?:[.,]\d+)?)|points?|pts?|marks?"
-    r"|(?:[-\u2013:=] |\()[^\W\d]\D*)?"  # A form's choice, such as "4 - Good".
+    # A form's choice, such as "4 - Good" or "8: Best 50%", but not "7 (or 8)" or "7 (out of 20)".
+    r"|(?:[-\u2013\u2014:=()] ?|(?<=\. ))(?![^\W\d]{1,4}\.?(?: of)? \d+\)?$)[^\W\d].*)?"
 )
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d+)?"
 _TOTAL = r"(\d+\.\d+|\d{1,3})"  # Not a year, as in "Grade (2024)".
-_STATED_RANGE = re.compile(rf"[(\[]{_TOTAL} ?(?:-|\u2013|to) ?{_TOTAL}[)\]]\W*$")
+_STATED_RANGE = re.compile(rf"[(\[]{_TOTAL} ?(?:-|\u2013|\.\.|[^\W\d]{{1,3}}) ?{_TOTAL}[)\]]\W*$")
 _STATED_TOTAL = re.compile(
     rf"(?:[(\[]|(?<!\d)/|out of|max\.?) ?{_TOTAL}(?: ?(?:points|pts|marks))?[)\]]?\W*$"
 )
-
-
-class NotANumber(ValueError):
-    """Some marks are words. `values` lists them, and `place` says where the first is."""
-
-    values: list[str]
-    place: str
 
 
 def word_key(text: object) -> str:
@@ -67,11 +59,13 @@ def parse_marks(
     where: pd.DataFrame,
     decimal: str | None,
     words: Mapping[str, float] | None = None,
+    what: str = "",
 ) -> pd.Series:
     """Turn a column of text into numbers, with NaN for a blank.
 
-    `where` has the file and row of each cell, for errors. `decimal` is ".", "," or "either";
-    None is like "either", but refuses a column in which commas may mark thousands.
+    `where` has the file and row of each cell, and `what` names a small table, for errors.
+    `decimal` is ".", "," or "either"; None is like "either", but refuses commas that may mark
+    thousands.
     """
     keys = {text: word_key(text) for text in cells.unique()}
     worded = {text: words[key] for text, key in keys.items() if words and key in words}
@@ -96,13 +90,17 @@ def parse_marks(
     values = {text: _to_float(numbers.get(text, ""), decimal) for text in matches}
     if bad := [text for text, value in values.items() if not np.isfinite(value)]:
         shown = list(dict.fromkeys(as_text(text)[:60] for text in bad))
-        failure = NotANumber(
-            f"{place(bad[0])}: the grade {shown[0]!r} is not a number. Correct it, or empty the "
-            "cell to leave it out. If marks are words or letters, give each its number with "
-            f"words={{{some([f'{word!r}: ...' for word in shown], limit=15)}}}."
+        if what:
+            raise ValueError(
+                f"The {what} has grades that are not numbers: {some(shown)}. {place(bad[0])} is "
+                "the first."
+            )
+        raise error(
+            bad[0],
+            "is not a number. Correct it, or empty the cell to leave it out. If marks are words or "
+            "letters, give each its number with "
+            f"words={{{some([f'{word!r}: ...' for word in shown], limit=15)}}}.",
         )
-        failure.values, failure.place = shown, place(bad[0])
-        raise failure
 
     # "8/10" is 8 only if nothing beside it is "4/5" or "80%".
     units = {text: (m["unit"] or "").replace(" ", "") for text, m in matches.items() if m}

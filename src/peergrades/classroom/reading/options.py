@@ -1,12 +1,11 @@
 """The arguments of `read_grades`, checked and settled for each file."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,36 +16,33 @@ from peergrades.classroom.reading.scales import as_number
 from peergrades.data.design import some
 from peergrades.data.grades import as_text, student_key
 
+_CHOICES: dict[str, list[Any]] = {
+    "layout": ["graders down", "graders across"],
+    "decimal": [".", ","],
+}
+_CHOICES |= dict.fromkeys(["higher_is_better", "same_people"], [True, False])
+
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The keywords of `read_grades`, as the user gave them."""
+    """The keywords of `read_grades`, as the user gave them. Each is also an attribute."""
 
-    scale: Any
-    step: Any
-    examinee: Any
-    grader: Any
-    assessment: Any
-    grade: Any
-    criterion: Any
-    words: Any
-    teams: Any
-    sheet: Any
-    layout: Any
-    encoding: Any
-    decimal: Any
+    keywords: dict[str, Any]
     own: frozenset[str] = frozenset()  # The keywords that a file's settings gave.
 
-    def check(self) -> None:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(SimpleNamespace(**self.keywords), name)
+
+    def __post_init__(self) -> None:
         """Refuse values that could not be followed."""
-        if self.layout not in (None, "graders down", "graders across"):
-            raise ValueError(f"layout= is 'graders down' or 'graders across', not {self.layout!r}.")
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal= is '.' or ',', not {self.decimal!r}.")
+        for name, (one, other) in _CHOICES.items():
+            if self.keywords[name] not in (None, one, other):
+                raise ValueError(f"{name}= is {one!r} or {other!r}, not {self.keywords[name]!r}.")
+        if not isinstance(self.where, Mapping | None):
+            raise ValueError("where= gives a heading and its values, such as {'Status': 'done'}.")
         for role, names in self.named.items():
-            if len(names) != 1 and not (role == "grade" and names):
-                given = getattr(self, role)
-                raise ValueError(f"{role}= takes the heading of one column, not {given!r}.")
+            if not names or (names[1:] and role in ("assessment", "criterion")):
+                raise ValueError(f"{role}= takes the heading of one column, not {names}.")
         is_form = self.layout == "graders down" and self.grader and not self.examinee
         if self.layout and self.named and not is_form:
             role = next(iter(self.named))
@@ -101,7 +97,6 @@ def texts(names: object) -> list[str]:
 
 def list_inputs(source: object, options: Options) -> list[Input]:
     """Give each source its name and its own options."""
-    options.check()
     if not isinstance(source, Mapping):
         sources = _sources(source)
         pairs = zip(sources, _stand_in_names(sources), strict=True)
@@ -113,15 +108,14 @@ def list_inputs(source: object, options: Options) -> list[Input]:
     inputs = []
     for name, entry in source.items():
         settings = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
-        allowed = ["file", *(field.name for field in fields(Options) if field.name != "own")]
+        allowed = ["file", *options.keywords]
         if "file" not in settings or not set(settings) <= set(allowed):
             raise ValueError(
                 f"The settings of {name!r} must have 'file', and may have {some(allowed[1:], 20)}. "
                 f"They have {some([*map(repr, settings)], 20) or 'nothing'}."
             )
         sources = _sources(settings.pop("file"))
-        own = replace(options, **settings, own=frozenset(settings))
-        own.check()
+        own = Options(options.keywords | settings, frozenset(settings))
         inputs += [Input(one, own, as_text(name), True) for one in sources]
     return inputs
 

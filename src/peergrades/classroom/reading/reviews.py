@@ -1,11 +1,9 @@
 """The table of reviews that every layout is turned into.
 
-It has the text columns of `TEXT_COLUMNS`, the numbers `grade` and `staff`, and the scale that
+It has the text columns of `new_reviews`, the numbers `grade` and `staff`, and the scale that
 the sheet itself states (`low`, `high`). A review with a `reason` is left out. Where a team has
 become the examinee, `member` keeps what the sheet said.
 """
-
-from __future__ import annotations
 
 import re
 from collections.abc import Callable
@@ -14,17 +12,13 @@ import numpy as np
 import pandas as pd
 
 from peergrades.classroom.reading.sheets import Sheet
-from peergrades.data.grades import LEFT_OUT_COLUMNS, as_text, student_key
+from peergrades.data.grades import LEFT_OUT_COLUMNS, WORK, as_text, student_key
 
-TEXT_COLUMNS = [
-    *LEFT_OUT_COLUMNS,
-    "examinee_name",
-    "grader_name",
-    "kind",
-    "time",
-    "criterion",
-    "member",
-]
+ROLES = ["examinee", "grader"]
+REVIEW = [*WORK, "grader"]
+_DETAILS = ["examinee_name", "grader_name", "kind", "time", "criterion", "member"]
+REPLACED = "replaced by a later grade from the same grader"
+UNWANTED = "not chosen by where="
 NOT_A_REVIEW = "not a review (a heading, a total or a note)"
 STAFF_GRADE = "a staff grade, kept in .staff"
 NOBODY = {"", "-", "n/a", "#n/a", "user not found", "not found", "anonymous", "anonymous user"}
@@ -40,18 +34,21 @@ _NOT_A_STUDENT = re.compile(
 
 def new_reviews(sheet: Sheet, cells: dict[str, object]) -> pd.DataFrame:
     """Start a table of reviews from whichever text columns the sheet has."""
-    text = {name: cells.get(name, "") for name in TEXT_COLUMNS} | {"file": sheet.label}
-    return pd.DataFrame(text, dtype="str").assign(staff=np.nan, low=np.nan, high=np.nan)
+    text = {name: cells.get(name, "") for name in [*LEFT_OUT_COLUMNS, *_DETAILS]}
+    numbers = dict.fromkeys(["staff", "low", "high"], np.nan)
+    return pd.DataFrame(text | {"file": sheet.label}, dtype="str").assign(**numbers)
 
 
 def each_distinct(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:
     """Apply a function once for each distinct value, since ids and marks repeat."""
-    return cells.map({text: function(text) for text in cells.unique()})
+    codes, distinct = cells.factorize(use_na_sentinel=False)
+    return pd.Series([*map(function, distinct.tolist())]).take(codes).set_axis(cells.index)
 
 
 def leave_out(reviews: pd.DataFrame, rows: pd.Series, reason: str) -> None:
     """Give a reason to those of `rows` that have none yet."""
-    reviews.loc[rows & (reviews["reason"] == ""), "reason"] = reason
+    if rows.any():
+        reviews.loc[rows & (reviews["reason"] == ""), "reason"] = reason
 
 
 def is_a_total(text: str) -> bool:

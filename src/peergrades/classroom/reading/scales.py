@@ -1,30 +1,29 @@
 """Settle each assessment's scale and step, and hold the marks to them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from peergrades.classroom.reading.text import warn
+from peergrades.classroom.reading.text import refuse, warn
 from peergrades.data.design import some
-from peergrades.data.grades import student_key
+from peergrades.data.grades import as_text, student_key
 
 Scale = Sequence[float] | Mapping[Any, Sequence[float]] | None
-_ASK = "Give a scale for each assessment: scale={name: (lowest, highest), ...}."
+type Scales = dict[str, tuple[float, float]]
+ASK = "Give a scale for each assessment: scale={name: (lowest, highest), ...}."
 # In steps. Marks rounded for display, such as 6.67 for 20/3, are still on the grid.
 _ROUNDING = 0.02
 
 
-def settle_scales(scale: Scale, reviews: pd.DataFrame) -> dict[str, tuple[float, float]]:
+def settle_scales(scale: Scale, reviews: pd.DataFrame) -> Scales:
     """Return the user's scale for each assessment, or else the one that the files state."""
     names = list(reviews["assessment"].unique())
     if isinstance(scale, Mapping):
         by_key = {student_key(name): _pair(ends) for name, ends in scale.items()}
         if missing := [repr(name) for name in names if student_key(name) not in by_key]:
-            raise ValueError(f"scale= has no entry for the assessment {some(missing)}. {_ASK}")
+            raise ValueError(f"scale= has no entry for the assessment {some(missing)}. {ASK}")
         _warn_of_strangers("scale", scale, names)
         return {name: by_key[student_key(name)] for name in names}
 
@@ -33,24 +32,22 @@ def settle_scales(scale: Scale, reviews: pd.DataFrame) -> dict[str, tuple[float,
     totals = some([f"{name} is out of {high:g}" for name, _, high in stated])
     if scale is not None:
         if len({high for _, _, high in stated}) > 1:
-            raise ValueError(f"One scale was given, but the totals differ: {totals}. {_ASK}")
+            raise ValueError(f"One scale was given, but the totals differ: {totals}. {ASK}")
         return dict.fromkeys(names, _pair(scale))
     scales = {name: (float(low), float(high)) for name, low, high in stated}
     if len(scales) < len(stated):
-        raise ValueError(f"An assessment has more than one total: {totals}. {_ASK}")
+        raise ValueError(f"An assessment has more than one total: {totals}. {ASK}")
     return scales
 
 
-def require_all_or_none(scales: dict[str, tuple[float, float]], names: list[str]) -> None:
+def require_all_or_none(scales: Scales, names: list[str]) -> None:
     """Marks cannot be compared if only some assessments have a known total."""
     if scales and (missing := [name for name in names if name not in scales]):
         totals = some([f"{name} is out of {high:g}" for name, (_, high) in scales.items()])
-        raise ValueError(f"{totals}, but no total is stated for {some(missing)}. {_ASK}")
+        raise ValueError(f"{totals}, but no total is stated for {some(missing)}. {ASK}")
 
 
-def settle_steps(
-    step: Any, scales: dict[str, tuple[float, float]], reviews: pd.DataFrame
-) -> dict[str, float]:
+def settle_steps(step: Any, scales: Scales, reviews: pd.DataFrame) -> dict[str, float]:
     """Return the user's step for each assessment that has one, once the marks agree with it."""
     names = list(reviews["assessment"].unique())
     given = step if isinstance(step, Mapping) else dict.fromkeys(names, step)
@@ -68,12 +65,18 @@ def settle_steps(
                 f"Steps of {size:g} do not lead from {low:g} to {high:g}, the scale of assessment "
                 f"{name}. Change step= or scale=."
             )
-        for _, first in rows[_off_grid(rows["grade"] - low, size)].iterrows():
-            raise ValueError(
-                f"{first['file']}, row {first['row']}: the grade {first['grade']:.12g} is not a "
-                f"whole number of steps of {size:g} from {low:g}. Correct it, or change step=."
-            )
+        problem = "the grade {grade:.12g} is not in steps of {size:g} from {low:g}. Check step=."
+        refuse(rows[_off_grid(rows["grade"] - low, size)], problem, size=size, low=low)
     return steps
+
+
+def turn_round(scales: Scales, reviews: pd.DataFrame, rows: pd.Series) -> None:
+    """Make the lowest mark the highest. With no scale, the marks that were given stand for it."""
+    given = reviews.groupby("assessment")["grade"]
+    seen = given.transform("min") + given.transform("max")
+    ends = ends_of(scales, reviews).sum(axis=1, skipna=False).fillna(seen)
+    for name in ("grade", "staff"):
+        reviews[name] = reviews[name].mask(rows, (ends - reviews[name]).round(10))
 
 
 def as_number(value: Any) -> float:
@@ -94,33 +97,17 @@ def _warn_of_strangers(keyword: str, given: Mapping[Any, Any], names: list[str])
         warn(f"{keyword}= was not used for {some(unused)}: it applies to {some(names)}.")
 
 
-def find_outside(
-    scales: dict[str, tuple[float, float]], reviews: pd.DataFrame
-) -> tuple[pd.Index, str]:
-    """Find the grades that are outside their scale, and describe the first."""
-    low, high = (
-        reviews["assessment"].map({name: ends[end] for name, ends in scales.items()}).astype(float)
-        for end in (0, 1)
-    )
-    outside = reviews[(reviews["grade"] < low) | (reviews["grade"] > high)]
-    if outside.empty:
-        return outside.index, ""
-    first = outside.iloc[0]
-    ends = scales[first["assessment"]]
-    return outside.index, (
-        f"{first['file']}, row {first['row']}: the grade {first['grade']:.12g} is outside the "
-        f"scale of assessment {first['assessment']}, {ends[0]:g} to {ends[1]:g}"
-        + (f" (the first of {len(outside):,})." if len(outside) > 1 else ".")
-    )
-
-
-def require_within(scales: dict[str, tuple[float, float]], reviews: pd.DataFrame) -> None:
+def require_within(scales: Scales, reviews: pd.DataFrame, advice: str) -> None:
     """Raise an error that names the first grade outside its scale."""
-    rows, problem = find_outside(scales, reviews)
-    if len(rows) > 1 and len(scales) > 1:
-        raise ValueError(f"{problem} Correct them, unless the totals differ. {_ASK}")
-    if problem:
-        raise ValueError(f"{problem} Correct the grade, or change scale=.")
+    rows = reviews.assign(**ends_of(scales, reviews)).query("grade < low or grade > high")
+    problem = "grades are outside the scale: {all}. {assessment} is {low:g} to {high:g}. {advice}"
+    refuse(rows, problem, all=some(rows["grade"].map(as_text).unique()), advice=advice)
+
+
+def ends_of(scales: Scales, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the `low` and `high` end of each row's scale; missing where that is unknown."""
+    ends = pd.DataFrame(scales, ["low", "high"], dtype=float).T
+    return ends.reindex(rows["assessment"]).set_axis(rows.index)
 
 
 def _pair(ends: Any) -> tuple[float, float]:

@@ -1,17 +1,17 @@
 """Any source as rows of text, before anything is known about its columns."""
 
-from __future__ import annotations
-
 import io
 import os
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from peergrades.classroom.reading.text import decode, require_narrow, split_rows
@@ -44,17 +44,19 @@ class Sheet:
     delimiter: str = ""
     encoding: str = ""
     skipped: Sequence[str] = ()  # The numbers of heading rows that were taken out.
+    padding: Mapping[str, int] = field(default_factory=dict)  # Empty cells cut from each row's end.
 
     @property
     def decimal(self) -> str | None:
         """Spreadsheets turn to semicolons where the comma is the decimal mark."""
         return "either" if self.delimiter == ";" else None
 
-    def column(self, at: int) -> pd.Series:
-        """Return one column, with an empty cell where a row is too short."""
-        return pd.Series([row[at] if at < len(row) else "" for row in self.rows], dtype="str")
+    def column(self, at: int, *more: int) -> pd.Series:
+        """Return a column, or several joined by spaces. A row that is too short has empty cells."""
+        cells = pd.Series([row[at] if at < len(row) else "" for row in self.rows], dtype="str")
+        return (cells + " " + self.column(*more)).str.strip() if more else cells
 
-    def select(self, positions: Iterable[int]) -> Sheet:
+    def select(self, positions: Iterable[int]) -> Self:
         """Return a sheet of some of the rows."""
         kept = list(positions)
         rows, numbers = [self.rows[i] for i in kept], [self.numbers[i] for i in kept]
@@ -62,32 +64,39 @@ class Sheet:
 
     def refuse_split_numbers(self, header: list[str], marks: list[int]) -> None:
         """Comments may overflow a row, but 7,5 without quotes must not be read as 7."""
-        if self.delimiter != "," or not marks:
+        if self.delimiter != "," or not marks or not self.rows:
             return
         width, last = len(header), max(marks)
-        after = [row[last + 1].strip() for row in self.rows if last + 1 < len(row) <= width]
-        if last + 1 < width and (
-            "average" in header[last + 1].lower() or any(re.match(r"\d", c) for c in after)
-        ):
-            return
-        for number, row in zip(self.numbers, self.rows, strict=True):
-            if len(row) > width and row[last + 1].strip().isdecimal():
+        after = self.column(last + 1).str.strip()
+        lengths = np.array([*map(len, self.rows)])
+        fitting = after[(lengths <= width) & (after != "")]
+        has_numbers = fitting.str.match(r"\d").mean() > 0.5 and len(fitting) > len(after) / 2
+        if has_numbers or "average" in "".join(header[last + 1 : last + 2]).lower():
+            # The next column explains a number, so only one that is pushed off the end counts.
+            is_split = (lengths == width + 1) & self.column(width).str.fullmatch(r"[\d.]*")
+            is_split &= self.column(width - 1).str.fullmatch(r"[\d.]+")
+        else:
+            lengths += np.array([self.padding.get(number, 0) for number in self.numbers], int)
+            is_split = (lengths > width) & ((lengths > lengths.min()) | (self.column(width) != ""))
+            is_split |= (after == "5") & (fitting.str.match(r"\D\D\D").mean() > 0.5)
+        for i in after.index[is_split & after.str.isdecimal()]:
+            if (row := self.rows[i])[last].strip().lstrip("-").isdecimal():
                 raise ValueError(
-                    f"{self.label}, row {number}: there are more cells than columns, and the "
-                    f"grade could be {row[last]!r} or '{row[last]},{row[last + 1]}'. Put quotes "
-                    "around any name or number that has a comma in it."
+                    f"{self.label}, row {self.numbers[i]}: the grade could be {row[last]!r} or "
+                    f"'{row[last]},{row[last + 1]}'. Put quotes around any cell that has a comma."
                 )
 
 
 def _sheet(label: str, rows: Iterable[tuple[object, list[str]]], **details: str) -> Sheet:
-    kept, numbers = [], []
+    kept, numbers, padding = [], [], Counter[str]()
     for number, cells in rows:
         while cells and not cells[-1].strip():
             cells.pop()
+            padding[str(number)] += 1
         if cells:
             kept.append(cells)
             numbers.append(str(number))
-    return Sheet(label, kept, numbers, **details)
+    return Sheet(label, kept, numbers, padding=padding, **details)
 
 
 def from_frame(frame: pd.DataFrame, label: str) -> Sheet:
@@ -167,13 +176,9 @@ def _from_workbook(path: Path, data: bytes) -> list[Sheet]:
 
 def _from_worksheet(path: Path, worksheet: Any) -> Sheet:
     worksheet.reset_dimensions()  # Some exporters state a size that would cut the table short.
-    rows = (_as_shown(cells) for cells in worksheet.iter_rows())
+    rows = ([*map(_cell_as_shown, cells)] for cells in worksheet.iter_rows())
     label = f"{path} (sheet {worksheet.title})"
     return _sheet(label, enumerate(rows, start=1), title=worksheet.title)
-
-
-def _as_shown(cells: Sequence[Any]) -> list[str]:
-    return ["" if cell.value is None else _cell_as_shown(cell) for cell in cells]
 
 
 def _cell_as_shown(cell: Any) -> str:

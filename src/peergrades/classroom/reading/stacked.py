@@ -1,12 +1,9 @@
 """Sheets with more than one row of headings: above each other, or one for each stacked table."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
-from peergrades.classroom.reading.columns import Named, find_header
-from peergrades.classroom.reading.headings import ASSESSMENT, plain
+from peergrades.classroom.reading.columns import ASSESSMENT, Named, find_header, plain
 from peergrades.classroom.reading.marks import is_mark
 from peergrades.classroom.reading.sheets import Sheet
 from peergrades.data.grades import as_text, student_key
@@ -31,9 +28,8 @@ def merge_heading_rows(sheet: Sheet, named: Named) -> tuple[Sheet, Named]:
     ]
     body = sheet.select(range(last + 1, len(sheet.rows)))
     rows, numbers = [header, *body.rows], [sheet.numbers[last - 2], *body.numbers]
-    return replace(
-        sheet, rows=rows, numbers=numbers, skipped=sheet.numbers[last - 1 : last + 1]
-    ), named
+    skipped = sheet.numbers[last - 1 : last + 1]
+    return replace(sheet, rows=rows, numbers=numbers, skipped=skipped), named
 
 
 def unstack(sheet: Sheet, named: Named) -> Sheet:

@@ -1,19 +1,18 @@
 """Small tables that go with the peer grades: staff grades, teams and released marks."""
 
-from __future__ import annotations
-
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from peergrades.classroom.reading import headings
+from peergrades.classroom.reading import columns as headings
+from peergrades.classroom.reading.ids import match_ids
 from peergrades.classroom.reading.marks import parse_marks
 from peergrades.classroom.reading.sheets import Sheet, Source, from_file, from_frame
-from peergrades.data.grades import as_text, student_key
+from peergrades.data.grades import as_text
 
 _PERSON = re.compile(
     rf"({headings.EXAMINEE_WORDS.replace(' ', '|')}|student|member|user|participant|team$|group$)"
@@ -30,10 +29,9 @@ def read_table(
     source: Source,
     what: str,
     columns: Sequence[str],
-    *,
-    optional: Sequence[str] = (),
-    numbers: Collection[str] = (),
-    ids: Iterable[str] = (),
+    optional: Sequence[str],
+    numbers: Collection[str],
+    ids: Collection[str],
 ) -> pd.DataFrame:
     """Read `columns`, and those of `optional` that exist, with each row's `file` and `row`.
 
@@ -46,8 +44,7 @@ def read_table(
         sheets = [_part_at_space(sheet) for sheet in from_file(Path(source).expanduser(), None)]
     else:
         raise TypeError(f"The {what} must be a DataFrame or a path, not a {type(source).__name__}.")
-    known = set(map(student_key, ids))
-    tries = [(sheet, *_find_header(sheet, [*columns], optional, known)) for sheet in sheets]
+    tries = [(sheet, *_find_header(sheet, [*columns], optional, ids)) for sheet in sheets]
     complete = [one for one in tries if set(columns) <= set(one[2])]
     if len(complete) > 1:
         raise ValueError(f"{source}: several sheets could be the {what}. Save it on its own.")
@@ -63,7 +60,7 @@ def read_table(
     table = pd.DataFrame({**cells, "row": body.numbers, "file": sheet.label}, dtype="str")
     for name in found:
         if name in numbers:
-            table[name] = parse_marks(table[name], table, sheet.decimal)
+            table[name] = parse_marks(table[name], table, sheet.decimal, what=what)
     return table
 
 
@@ -75,7 +72,7 @@ def _part_at_space(sheet: Sheet) -> Sheet:
 
 
 def _find_header(
-    sheet: Sheet, columns: list[str], optional: Sequence[str], ids: set[str]
+    sheet: Sheet, columns: list[str], optional: Sequence[str], ids: Collection[str]
 ) -> tuple[int, dict[str, int]]:
     """Return the first row that names the most of `columns`, and each column's position."""
     person, *others = columns
@@ -92,7 +89,7 @@ def _find_header(
                 found[name] = matches[0]
                 del free[matches[0]]
         people = [
-            (len(ids & set(map(student_key, sheet.column(at)[start + 1 :]))), word == person, -at)
+            (match_ids(sheet.column(at)[start + 1 :], ids).nunique(), word == person, -at)
             for at, word in free.items()
             if (word == person or _PERSON.match(word)) and word not in headings.signs("grader")
         ]

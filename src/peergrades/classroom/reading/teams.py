@@ -1,20 +1,19 @@
 """Works that belong to teams: whose work a review is about, and who may not review it."""
 
-from __future__ import annotations
-
 import re
 
 import pandas as pd
 
-from peergrades.classroom.reading.lookalikes import suggest
+from peergrades.classroom.reading.ids import match_ids, refuse_strangers, suggest
 from peergrades.classroom.reading.marks import is_blank
 from peergrades.classroom.reading.reviews import each_distinct, leave_out, names_a_work
 from peergrades.classroom.reading.sheets import Source
 from peergrades.classroom.reading.tables import read_table
-from peergrades.classroom.reading.text import warn
+from peergrades.classroom.reading.text import refuse, warn
 from peergrades.data.design import some
 from peergrades.data.grades import TEAM_COLUMNS, as_text, student_key
 
+type Tables = dict[str, pd.DataFrame]
 _OWN_TEAM = "a review of the grader's own team"
 
 
@@ -23,9 +22,11 @@ def team_key(name: str) -> str:
     return re.sub(r"^(team|group)([ _#-]+|(?=\d))", "", student_key(name))
 
 
-def team_names(source: Source) -> list[str]:
-    """Return the teams that a table of members lists."""
-    return list(_read_members(source, [])["team"].unique())
+def spell_out_teams(examinees: pd.Series, source: Source) -> pd.Series:
+    """Put "Team" before a team's name that would pass for a blank, such as "N/A"."""
+    spelled = "Team " + examinees.str.strip()
+    listed = read_members(source, [*spelled.unique()])["team"]
+    return examinees.mask(each_distinct(examinees, is_blank) & spelled.isin(listed), spelled)
 
 
 def match_teams(examinees: pd.Series, members: pd.DataFrame) -> pd.Series:
@@ -41,13 +42,17 @@ def assign_teams(reviews: pd.DataFrame, sources: list[tuple[Source, pd.Series]])
 
     Each source of members comes with the rows that it is for.
     """
+    if not sources:
+        return pd.DataFrame(columns=TEAM_COLUMNS, dtype="str")
     found = []
     works = names_a_work(reviews)
     assessments = each_distinct(reviews["assessment"], student_key)
     team = pd.Series(index=reviews.index, dtype="str")
     for source, wanted in sources:
         rows = reviews[wanted & works]
-        listed = _read_members(source, [*rows["grader"].unique(), *rows["examinee"].unique()])
+        listed = read_members(source, [*rows["grader"].unique(), *rows["examinee"].unique()])
+        others = reviews.loc[works & ~reviews["examinee"].isin(listed["team"]), "examinee"]
+        listed = _match_members(listed, [*others.unique(), *reviews["grader"].unique()])
         groups = {str(key): group for key, group in rows.groupby(assessments, sort=False)}
         for key, members in _by_assessment(listed, groups).items():
             group = groups[key]
@@ -55,8 +60,6 @@ def assign_teams(reviews: pd.DataFrame, sources: list[tuple[Source, pd.Series]])
             is_own = _own_teams(group, members) == team[group.index]
             leave_out(reviews, is_own.reindex(reviews.index, fill_value=False), _OWN_TEAM)
             found.append(members.assign(assessment=group["assessment"].iloc[0]))
-    if not found:
-        return pd.DataFrame(columns=TEAM_COLUMNS, dtype="str")
     teams = pd.concat(found, ignore_index=True)[TEAM_COLUMNS]
 
     people = pd.concat([teams["student"], reviews["grader"], reviews["examinee"][team.isna()]])
@@ -69,23 +72,30 @@ def assign_teams(reviews: pd.DataFrame, sources: list[tuple[Source, pd.Series]])
     return teams
 
 
-def _read_members(source: Source, ids: list[str]) -> pd.DataFrame:
-    rows = read_table(
-        source, "table of teams", ["student", "team"], optional=["assessment"], ids=ids
-    )
-    rows = rows[~rows["team"].map(is_blank).astype(bool)]
+def read_members(source: Source, ids: list[str]) -> pd.DataFrame:
+    """Read who is in which team. A team such as "N/A" counts only if it is among `ids`."""
+    columns = ["student", "team"]
+    rows = read_table(source, "table of teams", columns, ["assessment"], numbers=[], ids=ids)
+    is_none, spelled = rows["team"].map(is_blank).astype(bool), "Team " + rows["team"]
+    rows = rows.assign(team=rows["team"].mask(is_none, spelled))
+    rows = rows[~is_none | (spelled.isin(ids) & (spelled != "Team "))]
     if rows.empty:
         raise ValueError("The table of teams puts nobody in a team.")
-    for name in ("student", "assessment"):
-        if name in rows and (blank := rows[name] == "").any():
-            first = rows[blank].iloc[0]
-            raise ValueError(f"{first['file']}, row {first['row']}: the {name} is missing.")
+    for name in rows.columns.intersection(["student", "assessment"]):
+        refuse(rows[rows[name] == ""], f"the {name} is missing.")
     return rows.assign(team=rows.groupby(rows["team"].map(student_key))["team"].transform("first"))
 
 
-def _by_assessment(
-    listed: pd.DataFrame, groups: dict[str, pd.DataFrame]
-) -> dict[str, pd.DataFrame]:
+def _match_members(listed: pd.DataFrame, known: list[str]) -> pd.DataFrame:
+    """A member may be in no review, but not while a student with nearly that id is in no team."""
+    found = match_ids(listed["student"], known)
+    teamless = set(match_ids(pd.Series(known), known)) - set(found)
+    slips = [one for one in listed.loc[found.isna(), "student"] if suggest([one], teamless)]
+    refuse_strangers(listed[listed["student"].isin(slips)], "student", teamless)
+    return listed.assign(student=found.fillna(listed["student"]))
+
+
+def _by_assessment(listed: pd.DataFrame, groups: Tables) -> Tables:
     """Decide which assessments are team work, and give each its members."""
     by_team = [key for key, group in groups.items() if _names_teams(group["examinee"], listed)]
     if "assessment" not in listed:
@@ -107,11 +117,8 @@ def _by_assessment(
 def _one_team_each(members: pd.DataFrame) -> pd.DataFrame:
     members = members.assign(key=members["student"].map(student_key))
     members = members.drop_duplicates(["key", "team"])
-    for _, second in members[members.duplicated("key")].iterrows():
-        raise ValueError(
-            f"{second['file']}, row {second['row']}: {second['student']} is in two teams. If the "
-            "teams change between assessments, say which is which in a column 'assessment'."
-        )
+    advice = "If the teams change between assessments, say which is which in a column 'assessment'."
+    refuse(members[members.duplicated("key")], "{student} is in two teams. " + advice)
     return members
 
 
@@ -134,16 +141,13 @@ def _names_teams(ids: pd.Series, members: pd.DataFrame) -> bool:
 
 def _require_teams(reviews: pd.DataFrame, members: pd.DataFrame) -> pd.Series:
     teams = match_teams(reviews["examinee"], members)
-    strangers = reviews[teams.isna()]
-    if len(strangers):
-        names = members["team"].unique()
-        first, unknown = strangers.iloc[0], strangers["examinee"].map(as_text).unique()
-        raise ValueError(
-            f"{first['file']}, row {first['row']}: the table of teams has no team or member "
-            f"{some([repr(one) for one in unknown])}. Its teams are {some(names)}."
-            f"{suggest(unknown, [*names, *members['student']])} List a student who "
-            "worked alone as a team of one."
-        )
+    names, unknown = members["team"].unique(), reviews.loc[teams.isna(), "examinee"].unique()
+    problem = (
+        "the table of teams has no team or member {unknown}. Its teams are {names}.{hint} List a "
+        "student who worked alone as a team of one."
+    )
+    details = {"names": some(names), "hint": suggest(unknown, [*names, *members["student"]])}
+    refuse(reviews[teams.isna()], problem, unknown=some(map(repr, unknown)), **details)
     return teams
 
 

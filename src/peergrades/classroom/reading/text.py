@@ -1,10 +1,8 @@
 """From the bytes of a text file to its cells: the encoding, the delimiter and the quotes."""
 
-from __future__ import annotations
-
-import codecs
 import csv
 import io
+import json
 import re
 import warnings
 from itertools import islice
@@ -12,15 +10,10 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+import pandas as pd
+
 from peergrades.data.grades import GradesWarning
 
-# UTF-32's mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -40,7 +33,8 @@ def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str]:
     """Return a file's text and encoding. A code page leaves no mark, so a guess at one warns."""
     marked = _marked_encoding(data)
     start = data[:4000].decode(marked or "latin-1", "replace").rstrip("\0")
-    if len(_CONTROL.findall(start)) > 2 + len(start) / 50:
+    is_binary = "\0" in start[:1000] and _NOT_UTF8.search(data.decode("utf-8", "surrogateescape"))
+    if len(_CONTROL.findall(start)) > 2 + len(start) / 50 or (is_binary and not marked):
         raise ValueError(f"{label} is not a table of text. Save it as CSV or .xlsx.")
     if encoding := marked or encoding:
         try:
@@ -48,10 +42,8 @@ def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str]:
         except (UnicodeError, LookupError) as error:
             raise ValueError(f"{label} cannot be read as {encoding!r}: {error}") from None
     text = data.decode("utf-8-sig", "surrogateescape")
-    if not _NOT_UTF8.search(text):
+    if text.isascii() or not _NOT_UTF8.search(text):
         return text, "utf-8"
-    if b"\0" in data[:1000]:
-        raise ValueError(f"{label} is not a table of text. Save it as CSV or .xlsx.")
     if _looks_western(text):
         encoding, text = "cp1252", text.translate(_CP1252)
     else:
@@ -66,9 +58,8 @@ def decode(data: bytes, encoding: str | None, label: str) -> tuple[str, str]:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    if (encoding := json.detect_encoding(data)) in ("utf-16", "utf-32"):
+        return encoding
     # Without its mark, UTF-16 still shows in the zero half of each ASCII character.
     even, odd = data[:1000:2].count(0), data[1:1000:2].count(0)
     if abs(even - odd) > len(data[:1000]) / 6:
@@ -163,3 +154,9 @@ def _parse(text: str, delimiter: str, label: str) -> list[list[str]]:
                     "rows after it cannot be told apart. Close it or remove it."
                 ) from None
     return rows
+
+
+def refuse(rows: pd.DataFrame, problem: str, **details: object) -> None:
+    """Raise an error at the first of `rows`, if any. Its cells and `details` fill `problem` in."""
+    for first in rows[:1].to_dict("records"):
+        raise ValueError(("{file}, row {row}: " + problem).format_map(first | details))
