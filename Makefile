@@ -55,6 +55,7 @@ bench: venv
 	$(BIN)/python -m benchmarks.first_fit
 	$(BIN)/python -m benchmarks.real_classes
 	$(BIN)/python -m benchmarks.dense
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.tricks
 
 studies: venv
