@@ -10,7 +10,7 @@ import pymc as pm
 import pytest
 import xarray as xr
 from feedback_pages import words
-from scipy import integrate, stats
+from scipy import stats
 
 import peergrades as pg
 from peergrades import handback
@@ -196,8 +196,7 @@ def test_each_step_equals_direct_integration_when_the_traits_are_known(likelihoo
         if likelihood == "censored":
             chance = np.where(y == 8, 1, noise.cdf(y + 0.5)) - (y > 4) * noise.cdf(y - 0.5)
             chance = (1 - habit) * chance + habit * (y == 8)
-            marks = np.linspace(4, 8, 401)
-            mark = 4 + integrate.simpson(stats.norm.sf(marks, x), x=marks)
+            mark = 4 + stats.norm.sf(np.arange(4.5, 8), x).sum(axis=1)  # the mean whole mark
         return np.average(mark, weights=stats.norm.pdf(x[:, 0], 6) * chance.prod(axis=1))
 
     stages = score(0, 1, 0), score(beta[g], 1, 0), score(beta[g], phi[g], 0)

@@ -55,7 +55,7 @@ def write_files():
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*.*")}
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")

@@ -119,7 +119,8 @@ def warn_of_mistyped(grades: Grades) -> None:
         near = _mistyped_digits(rare, counts.index.drop(rare).tolist()) if len(own) == 1 else []
         for usual in sorted(near, key=lambda one: sizes.get(one, 0))[:1]:
             is_lone = counts[rare] == 1 and (sizes == 1).sum() <= 2 + len(sizes) / 30
-            if is_lone or (usual not in sizes and len(one_role) <= 3):
+            is_swap = usual not in sizes and len(one_role) <= 3 and sorted(usual) == sorted(rare)
+            if is_lone or is_swap:
                 pairs.setdefault(frozenset([rare, usual]), (rare, usual))
     if pairs:
         warn(f"Some ids may be mistyped.{_describe(pairs.values())} If so, correct the file.")
