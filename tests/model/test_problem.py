@@ -119,3 +119,9 @@ def test_whole_numbers_in_priors_keep_their_sign():
 def test_auto_shares_the_noise_only_when_grades_are_very_few(design, phi):
     grades = pg.simulate(*design, likelihood="censored", scale=(0, 10), seed=1).grades
     assert pose(grades, "auto", "auto", "scaled").spec.phi == phi
+
+
+@pytest.mark.parametrize(("n_graders", "stray"), [(3, True), (11, False)])
+def test_auto_allows_for_stray_marks_unless_a_work_has_many_grades(n_graders, stray):
+    grades = pg.simulate(12, 4, n_graders, likelihood="censored", scale=(0, 10), seed=1).grades
+    assert pose(grades, "auto", "auto", "scaled").spec.stray == stray

@@ -19,6 +19,9 @@ FULL_MARKS_SHARE = 0.1
 HEDGE_SHARE, HEDGE = 0.2, 0.5
 # With fewer grades than this, in all and from each grader, a noise for each only upsets NUTS.
 SMALL_CLASS, FEW_REVIEWS = 500, 3.5
+# With more grades per work, one stray matters little. And if a work's graders form two camps,
+# either could be the strays, and a chain never gets from one answer to the other.
+MANY_GRADES = 8
 
 
 def is_automatic(model: str | Spec) -> bool:
@@ -36,10 +39,11 @@ def before_the_marks(model: str | Spec, n_assessments: int, likelihood: str) -> 
 
 
 def for_whole_marks(
-    spec: Spec, top_share: float, n_grades: int, n_graders: int
+    spec: Spec, top_share: float, n_grades: int, n_graders: int, n_works: int
 ) -> tuple[Spec, list[str]]:
     """An automatic model under the censored likelihood, and notes that say what it adds."""
-    notes = ["Allowing for stray marks, which have nothing to do with the work."]
+    spec = replace(spec, stray=n_grades <= MANY_GRADES * n_works)
+    notes = ["Allowing for stray marks, which have nothing to do with the work."] * spec.stray
     if top_share >= FULL_MARKS_SHARE:
         spec = replace(spec, full_marks=True)
         notes.append("Allowing for graders who give full marks whatever the work.")

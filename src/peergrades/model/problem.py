@@ -147,7 +147,8 @@ class Problem:
         spec = defaults.before_the_marks(model, len(self.assessments), self.likelihood)
         if defaults.is_automatic(model) and self.likelihood == "censored":
             top, graders = self.at_top[self.finest], set(self.grader[: self.n_peer])
-            spec, notes = defaults.for_whole_marks(spec, top.mean(), self.n_peer, len(graders))
+            sizes = self.n_peer, len(graders), len(self.works)
+            spec, notes = defaults.for_whole_marks(spec, top.mean(), *sizes)
             self.notes += notes
         if len(self.scale_names) > 1:
             self.notes.append("Each scale has its own spreads, biases and noise.")

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
+from peergrades.model.defaults import MANY_GRADES
 from peergrades.model.problem import Problem
 from peergrades.posterior.results import Fit, finish
 from peergrades.sampling.approximation import approximate
@@ -22,7 +23,6 @@ FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
 # Lenient or idle? That ambiguity is a long ridge, on which NUTS would turn back too soon.
 # Trajectories that long also reach the posterior after a shorter warm-up.
 FULL_MARKS_DEPTH, FULL_MARKS_TUNE = 6, 200
-WELL_MEASURED = 8  # grades per true score, from which the true scores make no funnel
 
 
 def choose_settings(
@@ -36,8 +36,8 @@ def choose_settings(
 ) -> Settings:
     """Fill in what the user left open."""
     if target_accept is None:
-        # A few staff grades leave a funnel, on which the larger steps would diverge.
-        measured = p.likelihood == "censored" and p.n_peer >= WELL_MEASURED * p.n_units
+        # Few grades of a work, or few by the staff, leave a funnel on which long steps diverge.
+        measured = p.likelihood == "censored" and p.n_peer >= MANY_GRADES * p.n_units
         smooth = p.likelihood == "normal" or ((p.spec.full_marks or measured) and p.staff is None)
         target_accept = 0.8 if smooth else 0.9
     if tune is None:
