@@ -16,7 +16,6 @@ STUDIES = (
     # Last, because they need the real data.
     "default",
     "accuracy",
-    "kfold",
     "panels",
 )
 

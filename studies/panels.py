@@ -1,13 +1,15 @@
 """Thin each complete panel to a few ratings per work, and predict the mean of the others.
 
-data/results/panels.csv has one row per thinning and method, with its mean squared error.
+data/results/panels.csv has one row per thinning and method. `mse` is its mean squared error
+against the ratings left out. Those come from the raters whom the method has met, which flatters it.
+`mse_new_raters` corrects for that, by the formula of chapter 10's hard exercise.
 """
 
 from __future__ import annotations
 
-import warnings
 from itertools import product
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
@@ -16,17 +18,14 @@ from peergrades.data.grades import WORK
 from studies.real import PANELS, SHORT, mse, short_fit, thin
 from studies.record import record
 
-SEED, RATINGS, THINNINGS = 11, (2, 3, 5, 8), 12
-# Bambi compiles anew for each class, so it gets fewer. The package fits the same model to all.
-BAMBI_THINNINGS = 2
+SEED, RATINGS, THINNINGS = 11, (3, 5), 6
 
 
 def models(several: bool) -> dict[str, tuple[str | pg.Spec, str]]:
     crossed = pg.Spec(eta="common" if several else "none", phi="common", correlated="none")
     return {
         "crossed": (crossed, "normal"),
-        **{name: (name, "censored") for name in ("Piech", "M1", "M2", "M3", "M4")},
-        "ordinal": ("M4", "ordinal"),
+        **{name: (name, "censored") for name in ("M3", "M4")},
         "default": ("auto", "auto"),
     }
 
@@ -44,26 +43,40 @@ def one_mark_for_all(grades: pg.Grades) -> pd.DataFrame:
     return means.assign(score=means.groupby("assessment")["score"].transform("mean"))
 
 
-def one_thinning(panel: str, k: int, number: int) -> pd.DataFrame:
-    grades, truth = thin(pg.datasets.load(panel).grades, k, [SEED, k, number])
-    fits: dict = {
-        name: short_fit(grades, model, likelihood=likelihood, seed=number)
-        for name, (model, likelihood) in models(len(grades.assessments) > 1).items()
+def flattery(panel: pg.Grades, kept: pg.Grades, scores: pd.DataFrame) -> float:
+    """2 (1 - w) b^2 / n, where w is the share of its raters' mean bias that a score keeps."""
+    bias = panel.table.groupby("grader")["grade"].mean()
+    luck = kept.table.assign(luck=kept.table["grader"].map(bias)).groupby(WORK)["luck"].mean()
+    # A work's mean over the whole panel is taken out only to steady the slope.
+    whole = panel.table.groupby(WORK)["grade"].mean()
+    table = scores.join(luck, on=WORK).join(whole.rename("whole"), on=WORK)
+    predictors = table[["luck", "whole"]].join(pd.get_dummies(table["assessment"], dtype=float))
+    w = np.linalg.lstsq(predictors, table["score"])[0][0]
+    return 2 * (1 - w) * bias.var() / panel.table.groupby(WORK).size().mean()
+
+
+def one_thinning(name: str, k: int, number: int) -> pd.DataFrame:
+    panel = pg.datasets.load(name).grades
+    grades, truth = thin(panel, k, [SEED, k, number])
+    scores = {
+        "mean": pg.baselines.mean(grades),
+        "one mark for all": one_mark_for_all(grades),
+        "shrunken mean": shrunken_mean(grades, k),
     }
-    if number < BAMBI_THINNINGS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pg.ConvergenceWarning)
-            fits["Bambi"] = pg.baselines.cross_classified(grades, seed=number, **SHORT)
-    rows = [
-        {"method": "mean", "mse": mse(pg.baselines.mean(grades), truth)},
-        {"method": "one mark for all", "mse": mse(one_mark_for_all(grades), truth)},
-        {"method": "shrunken mean", "mse": mse(shrunken_mean(grades, k), truth)},
-    ]
-    for name, fit in fits.items():
-        found = fit.diagnostics()
-        checks = {"max_r_hat": round(found.max_r_hat, 3), "divergences": found.divergences}
-        rows.append({"method": name, "mse": mse(fit.scores(), truth)} | checks)
-    return pd.DataFrame([{"panel": panel, "k": k, "thinning": number} | row for row in rows])
+    checks = {}
+    for method, (model, likelihood) in models(len(grades.assessments) > 1).items():
+        fit = short_fit(grades, model, likelihood=likelihood, seed=number)
+        scores[method], found = fit.scores(), fit.diagnostics()
+        checks[method] = {"max_r_hat": round(found.max_r_hat, 3), "divergences": found.divergences}
+    rows = []
+    for method, table in scores.items():
+        error = mse(table, truth)
+        unfair = 0 if method == "mean" else flattery(panel, grades, table)
+        about = {"panel": name, "k": k, "thinning": number, "method": method}
+        rows.append(
+            about | {"mse": error, "mse_new_raters": error + unfair} | checks.get(method, {})
+        )
+    return pd.DataFrame(rows)
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ R_HAT_LIMIT = 1.01
 THINNED_R_HAT_LIMIT = 1.05
 ESS_NEEDED = 400
 STUCK = 1.1
-# Up to this share of draws may diverge. Chapter 9 shows that so few change no result.
+# Up to this share of draws may diverge before a fit starts again. They are always reported.
 TOLERATED_DIVERGENCES = 1 / 1000
 # ADVI has settled when two rounds running move its means by at most this many of its own sds.
 DRIFT_LIMIT = 1

@@ -93,7 +93,7 @@ class Fit:
         interval : {"score", "teacher"}
             What `lower` and `upper` bound: the score, or the mark that a teacher would give.
             The second is much wider. It adds the teacher's noise and the bias that all peers
-            share, which come from the staff grades or else from three real classes.
+            share, which come from the staff grades or else from four real classes.
         """
         check_choice("interval", interval, ("score", "teacher"))
         p, posterior = self._problem, self._posterior

@@ -1,7 +1,7 @@
 """The mark that a teacher would give, which is far less certain than the score.
 
 A teacher is one more grader. Staff grades measure their standard and their noise. Without any,
-those come from the three real classes of chapter 9 (`python -m studies.accuracy`).
+those come from the real classes of chapter 9 (`python -m studies.accuracy intervals`).
 """
 
 from __future__ import annotations
@@ -14,7 +14,9 @@ from peergrades.posterior.conditional import Batch, batches
 
 # In units of a typical peer's noise sd: how far peers mark above a teacher, and the sd around
 # that, which holds the teacher's noise and the differences between classes.
-PRIOR = (0.3, 0.92)
+PRIOR = (0.29, 1.12)
+# Without stray marks a peer's noise is larger. This was fitted so, to classes A, B and C.
+PRIOR_WITHOUT_STRAYS = (0.3, 0.92)
 MOST_DRAWS = 4000
 
 
@@ -37,12 +39,13 @@ def bounds(
     posterior: xr.Dataset,
     score: np.ndarray,
     shift: np.ndarray,
-    prior: tuple[float, float] = PRIOR,
+    prior: tuple[float, float] | None = None,
 ) -> np.ndarray:
     """The central 95% of the teacher's marks, widened if need be to hold the score.
 
     `shift` is how far the hedge moves each score.
     """
+    prior = prior or (PRIOR if p.spec.stray else PRIOR_WITHOUT_STRAYS)
     rng = np.random.default_rng(0)  # one fit, one answer
     if p.likelihood == "ordinal":  # its location is in logits, so the marks are moved instead
         shift, after = 0 * shift, shift
