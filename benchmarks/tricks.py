@@ -61,8 +61,8 @@ def by_nutpie(grades: pg.Grades, chains: int = 4, tune: int = 0, draws: int = 0)
         if k in ("delta", "mu")
     }
     compiled = nutpie.compile_pymc_model(model, initial_points=starts)
-    tune = tune or (fitting.FULL_MARKS_TUNE if p.spec.full_marks else fitting.TUNE)
-    settings = {"mindepth": fitting.FULL_MARKS_DEPTH * p.spec.full_marks, "progress_bar": False}
+    tune = tune or (fitting.RIDGE_TUNE if fitting.has_ridge(p) else fitting.TUNE)
+    settings = {"mindepth": fitting.RIDGE_DEPTH * fitting.has_ridge(p), "progress_bar": False}
     reported = [variable.name for variable in models.reported_variables(model)]
     for length in [draws] if draws else (1000, 2000, 4000):
         trace = nutpie.sample(

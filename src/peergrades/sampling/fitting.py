@@ -20,9 +20,14 @@ from peergrades.sampling.retry import Settings, lengths, until_converged
 from peergrades.sampling.store import plain_statistics
 
 FIRST_DRAWS, TUNE, APPROXIMATE_DRAWS = 500, 400, 1000
-# Lenient or idle? That ambiguity is a long ridge, on which NUTS would turn back too soon.
+# On a long ridge NUTS would turn back too soon, so it must go this deep.
 # Trajectories that long also reach the posterior after a shorter warm-up.
-FULL_MARKS_DEPTH, FULL_MARKS_TUNE = 6, 200
+RIDGE_DEPTH, RIDGE_TUNE = 6, 200
+
+
+def has_ridge(p: Problem) -> bool:
+    """Lenient or idle? Or, with only one true score per student: a poor work or a stray mark?"""
+    return p.spec.full_marks or (p.spec.stray and p.spec.eta == "none")
 
 
 def choose_settings(
@@ -38,10 +43,10 @@ def choose_settings(
     if target_accept is None:
         # Few grades of a work, or few by the staff, leave a funnel on which long steps diverge.
         measured = p.likelihood == "censored" and p.n_peer >= MANY_GRADES * p.n_units
-        smooth = p.likelihood == "normal" or ((p.spec.full_marks or measured) and p.staff is None)
+        smooth = p.likelihood == "normal" or ((has_ridge(p) or measured) and p.staff is None)
         target_accept = 0.8 if smooth else 0.9
     if tune is None:
-        tune = FULL_MARKS_TUNE if p.spec.full_marks else TUNE
+        tune = RIDGE_TUNE if has_ridge(p) else TUNE
     length = lengths(draws, APPROXIMATE_DRAWS if method == "advi" else FIRST_DRAWS)
     return Settings(*length, tune, chains, target_accept, progressbar)
 
@@ -58,7 +63,7 @@ def sample(p: Problem, method: str, form: str, settings: Settings, rng: np.rando
         from peergrades.sampling.nuts import Nuts
 
         compiled = (taped if form == "integrated" else in_one_call)(in_form(p, form, look))
-        nuts = Nuts(compiled, starts, more, FULL_MARKS_DEPTH * p.spec.full_marks, rng)
+        nuts = Nuts(compiled, starts, more, RIDGE_DEPTH * has_ridge(p), rng)
     except (ImportError, AttributeError, TypeError, NotImplementedError) as error:
         p.notes.append(
             f"The quick sampler does not suit the installed PyTensor or nutpie ({error}), so "
