@@ -7,6 +7,7 @@ A chapter that raises is left as it was. One that would not fit in Binder is sto
 
 import argparse
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -20,6 +21,7 @@ import usage
 
 BUDGET = {"seconds": 300, "gigabytes": 1.2}
 PATIENCE = 3600  # seconds by the clock: only a hang takes so long, however busy the machine
+COMPILING = re.compile(r"^Compiling the sampler\..*\n", re.MULTILINE)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -60,11 +62,18 @@ def run(notebook: NotebookNode, folder: Path = chapters.BOOK, allow_errors: bool
 
 
 def tidy(notebook: NotebookNode) -> None:
-    """Drop what only makes sense in a live session: progress bars, widgets and timestamps."""
+    """Drop what only makes sense in a live session: progress, widgets and timestamps."""
     notebook.metadata.pop("widgets", None)
     for cell in chapters.cells(notebook, "code"):
         cell.metadata.pop("execution", None)
-        cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+        for output in cell.outputs:
+            if output.output_type == "stream":
+                output.text = COMPILING.sub("", output.text)
+        cell.outputs = [
+            output
+            for output in cell.outputs
+            if output.get("text") != "" and not is_progress_bar(output)
+        ]
 
 
 def is_progress_bar(output: NotebookNode) -> bool:
