@@ -21,7 +21,7 @@ from peergrades.model.spec import EXAMINEE_TRAITS, MARK_TRAITS
 from peergrades.sampling.first_look import FirstLook
 
 # With fewer grades per student the ridge is short, and not worth the extra arithmetic.
-DENSE = 15
+DENSE = 30
 
 
 class ClassMeans:
