@@ -99,7 +99,15 @@ class Kernel:
         folder.mkdir()
         for path in self.data:
             shutil.copy(path, folder)
-        self.client = _Client(
+        try:
+            self.client = self._connect(folder)
+        except RuntimeError:  # another program took its port as it started
+            self.client = self._connect(folder)
+        probe = f"{PROBE.read_text(encoding='utf-8')}\nwatch({str(self.log)!r})"
+        self.client.execute_cell(new_code_cell(f"exec({probe!r}, {{}})"), 0, store_history=False)
+
+    def _connect(self, folder: Path) -> _Client:
+        client = _Client(
             new_notebook(cells=[new_code_cell()]),
             kernel_name="python3",
             allow_errors=True,
@@ -109,9 +117,8 @@ class Kernel:
             log=logging.Logger("kernel", logging.CRITICAL),  # an Outcome says what it would log
             config=Config({"KernelManager": {"transport_encryption": "auto"}}),
         )
-        self.stack.enter_context(self.client.setup_kernel(cwd=str(folder), env=_environment()))
-        probe = f"{PROBE.read_text(encoding='utf-8')}\nwatch({str(self.log)!r})"
-        self.client.execute_cell(new_code_cell(f"exec({probe!r}, {{}})"), 0, store_history=False)
+        self.stack.enter_context(client.setup_kernel(cwd=str(folder), env=_environment()))
+        return client
 
     def _execute(self, cell: NotebookNode) -> tuple[Outcome, list[list], bool]:
         self.log.write_text("")

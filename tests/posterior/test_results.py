@@ -33,12 +33,13 @@ def test_normal_leave_one_out_densities_equal_direct_conditioning(normal):
 def test_censored_leave_one_out_probabilities_equal_direct_integration(censored):
     rows, mean, phi, eta, graders = first_work(censored)
     y, pi = rows["grade"].to_numpy(), stats.logistic.cdf(graders["logit_pi"].values)
-    upper = np.where(y == 10, np.inf, y + 0.5)
+    upper, stray = np.where(y == 10, np.inf, y + 0.5), graders["stray"].item()
 
     def evidence(which):
         def joint(z):
             latent = stats.norm(mean + eta * z, phi)
-            each = pi * (y == 10) + (1 - pi) * (latent.cdf(upper) - latent.cdf(y - 0.5))
+            awake = stray / 11 + (1 - stray) * (latent.cdf(upper) - latent.cdf(y - 0.5))
+            each = pi * (y == 10) + (1 - pi) * awake
             return stats.norm.pdf(z) * each[which].prod()
 
         return integrate.quad(joint, -8, 8)[0]

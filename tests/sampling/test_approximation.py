@@ -39,7 +39,7 @@ def test_a_correlated_normal_gets_its_mean_and_its_conditional_sds():
 
     def log_density(x):
         slope = precision @ (centre - x)
-        return slope @ (x - centre) / 2, slope, x
+        return slope @ (x - centre) / 2, x, slope
 
     mean, sd, _ = optimise(log_density)
     np.testing.assert_allclose(mean, centre, atol=0.25)
@@ -48,7 +48,7 @@ def test_a_correlated_normal_gets_its_mean_and_its_conditional_sds():
 
 def test_a_breakdown_is_an_error():
     with pytest.raises(ValueError, match="broke down"), np.errstate(invalid="ignore"):
-        optimise(lambda x: (np.nan, x * np.nan, x))
+        optimise(lambda x: (np.nan, x, x * np.nan))
 
 
 def test_it_recovers_simulated_truth(simulation, advi):

@@ -35,6 +35,7 @@ def ranks(part: Part, rows: pd.DataFrame) -> Iterator[str]:
     own = own[own["size"] > 1]
     asked = part.reviews.loc[part.reviews["assessment"] == rows["assessment"].iloc[0], "grader"]
     in_range = (own["min"] >= 1) & (own["max"] <= asked.value_counts()[own.index])
+    in_range &= (rows["grade"] % 1 == 0).all()
     is_order = ((own["nunique"] == own["size"]) & in_range).mean() >= 0.8
     if is_order and (own["size"] - 1).sum() >= 8 and part.options.higher_is_better is None:
         yield (
