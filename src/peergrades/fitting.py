@@ -71,10 +71,11 @@ def fit(
         the true scores out where it can, and measures the other latent variables from where
         the data put them. "noncentred" is the paper's form, which `build_model` returns.
     draws, tune, chains : int, optional
-        Draws and warm-up iterations (400, or 200 with full marks) per chain, and the number of
-        chains. If `draws` is not given, the chains go on until the diagnostics pass: at least
-        500 draws and at most 6,000. If more than one draw in 1,000 diverges they start again
-        with smaller steps, at most twice. The best run is kept, and the fit's notes say so.
+        Draws and warm-up iterations per chain, and the number of chains. The warm-up is 400, or
+        200 with full marks, or with stray marks and one true score per student. If `draws` is
+        not given, the chains go on until the diagnostics pass: at least 500 draws and at most
+        6,000. If more than one draw in 1,000 diverges they start again with smaller steps, at
+        most twice. The best run is kept, and the fit's notes say so.
     target_accept : float, optional
         NUTS's target acceptance rate. Higher means smaller steps and fewer divergences.
     seed : int, optional
